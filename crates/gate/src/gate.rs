@@ -122,6 +122,14 @@ impl Gate {
         }
     }
 
+    /// Whether the request brings a live session of its app. It grants nothing.
+    pub async fn is_signed_in(&self, request: &Request<'_>) -> bool {
+        match self.router.route(request) {
+            Ok((app, _)) => self.visit(app, request).is_signed_in().await,
+            Err(_) => false,
+        }
+    }
+
     /// Logs a problem and makes its page. Every error becomes HTTP here.
     pub fn refuse(&self, app: Option<usize>, request: &Request, problem: &Problem) -> Reply {
         let app = app.and_then(|index| self.router.apps().get(index)).map(|app| &app.settings);

@@ -3,7 +3,7 @@
 use std::sync::Barrier;
 use std::thread;
 
-use samlward_tests::{Client, Form, Idp, RawConnection, Reply, Site};
+use samlward_tests::{Client, Form, Idp, RawConnection, Reply, Site, wait_until};
 
 use crate::checks::*;
 
@@ -113,6 +113,61 @@ fn stalled_clients_starve_nobody_and_are_all_sent_away() {
         assert_names_limit(&connection.reply().unwrap(), 408, "header_timeout");
     }
     assert_peak_under(&site, before, 128);
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn strangers_who_hold_every_connection_give_way_to_a_session_and_to_nobody_else() {
+    let site = capped_site(
+        "limits: {connections: 16, header_timeout: 5m}\n\
+         apps: {wiki: {rules: [{path: /open, allow: public}, {path: /, allow: signed_in}]}}",
+    );
+    let (person, stranger) = (site.sign_in(&alice()), site.client());
+    let cookie = person.cookie_header();
+    let made_up = format!("Cookie: {}AAAA\r\n", &cookie[..cookie.len() - 4]);
+    for hold in [
+        Vec::new(),
+        b"GET / HT".to_vec(),
+        head(&stranger, "GET", "/saml/jwks", ""),
+        head(&stranger, "GET", "/open/events", ""),
+        head(&stranger, "POST", "/saml/consume", "Content-Length: 100\r\n"),
+    ] {
+        // More than may wait for a place.
+        let mut crowd = stalled(&stranger, 600, &hold);
+        let refused = |connection: &mut RawConnection| {
+            assert_names_limit(&connection.reply().unwrap(), 429, "connections");
+            assert!(connection.reply().is_none());
+        };
+        refused(crowd.last_mut().unwrap());
+        let visits = [(); 4].map(|()| {
+            crowd.extend(stalled(&stranger, 4, &hold));
+            refused(stranger.raw().send(head(&stranger, "GET", "/open", &made_up)));
+            let mut visit = person.raw();
+            let seen = visit.send(head(&person, "GET", "/", "")).reply().unwrap().echo();
+            assert_eq!(seen.header("x-forwarded-user"), Some("alice"));
+            visit
+        });
+        crowd.extend(stalled(&stranger, 16, &hold));
+        for mut visit in visits {
+            assert_eq!(visit.send(head(&person, "GET", "/", "")).reply().unwrap().status, 200);
+        }
+        drop(crowd);
+        wait_until("free places", || {
+            send(&stranger, head(&stranger, "GET", "/open", "")).status == 200
+        });
+    }
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn a_person_can_sign_out_while_strangers_hold_every_connection() {
+    let site = capped_site("limits: {connections: 4, header_timeout: 5m}");
+    let person = site.sign_in(&alice());
+    let mut crowd = stalled(&site.client(), 5, b"GET / HT");
+    assert_names_limit(&crowd[4].reply().unwrap(), 429, "connections");
+    let page = send(&person, head(&person, "POST", "/saml/logout", "Content-Length: 0\r\n"));
+    assert!(page.text().contains("You are signed out"), "{page:?}");
+    assert_names_limit(&crowd[0].reply().unwrap(), 429, "connections");
 }
 
 /// The page that hands a form back is five times as long as a form of nothing but quotes.

@@ -92,6 +92,15 @@ fn a_quiet_websocket_outlasts_every_timeout() {
 }
 
 #[test]
+fn a_websocket_handshake_that_is_never_answered_is_a_504() {
+    let wire = Wire::new(|_, peer| wire::keep_silent(peer));
+    let site = public_site(&wire.on_tcp(), "read_timeout: 1s");
+    let client = site.client();
+    let reply = send(&client, head(&client, "GET", "/", UPGRADE));
+    assert!(reply.status == 504 && reply.text().contains("backend_timeout"), "{reply:?}");
+}
+
+#[test]
 fn each_event_passes_before_the_next_is_written() {
     let (report, arrived) = mpsc::channel::<()>();
     let arrived = std::sync::Mutex::new(arrived);

@@ -199,6 +199,37 @@ fn http_2_requests_cannot_multiply_the_connection_limit() {
 
 #[test]
 #[ignore = "needs curl"]
+fn strangers_who_hold_every_http_2_place_give_way_to_a_session() {
+    let site = tls_site(
+        "limits: {connections: 4}\n\
+         apps: {wiki: {rules: [{path: /open, allow: public}, {path: /, allow: signed_in}]}}",
+    );
+    let hold =
+        |client: &Client, url| Process::spawn(&mut curl(&site, client, &["--parallel", url]));
+    let person = site.sign_in(&alice());
+    let _crowd = hold(&site.client(), "https://wiki.test/open/[1-5]/events");
+    wait_until("the strangers' streams", || site.backend.seen().len() == 5);
+    let _own = hold(&person, "https://wiki.test/[1-5]/events");
+    wait_until("the person's streams", || site.backend.seen().len() == 10);
+}
+
+#[test]
+#[ignore = "needs curl"]
+fn past_the_connection_limit_a_session_gets_in_over_tls_and_a_stranger_is_told_why_not() {
+    let site = tls_site("limits: {connections: 4, header_timeout: 5m}");
+    let (person, mut crowd) = (site.sign_in(&alice()), Vec::new());
+    for (version, name) in [("--http2", "2"), ("--http1.1", "1.1")] {
+        let arguments = [version, "https://wiki.test/"];
+        crowd.extend([(); 8].map(|()| RawConnection::open(site.proxy.listener("tls"))));
+        crowd.last_mut().unwrap().rest();
+        let page = fetch(&site, &site.client(), &arguments, &format!("{name} 429"));
+        assert!(page.contains("The limit is connections: 4"), "{page}");
+        assert!(fetch(&site, &person, &arguments, &format!("{name} 200")).contains("alice"));
+    }
+}
+
+#[test]
+#[ignore = "needs curl"]
 fn an_http_2_event_stream_closes_after_logout() {
     let site = tls_site("");
     let client = site.sign_in(&alice());

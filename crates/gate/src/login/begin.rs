@@ -34,7 +34,7 @@ impl Visit<'_> {
         // A refused response leads here, because its cross-site POST carried no session cookie.
         let resume = request.parameter("resume");
         let resumes = resume.is_some();
-        if resumes && matches!(self.session().await, Ok(Some(_))) {
+        if resumes && self.is_signed_in().await {
             return self.enter_app(return_to.as_deref());
         }
         if resume.as_deref() == Some(SESSION_ONLY) {

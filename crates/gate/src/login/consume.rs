@@ -144,7 +144,7 @@ impl Visit<'_> {
         was_reposted: bool,
     ) -> Reply {
         let idp = &arrival.idp.idp;
-        let has_session = matches!(self.session().await, Ok(Some(_)));
+        let has_session = self.is_signed_in().await;
         if !has_session && !was_reposted && !self.settings().url.is_https() {
             return self.repost(&arrival.message);
         }
@@ -207,7 +207,7 @@ impl Visit<'_> {
         let mut reply = self.refuse_login(&problem);
         // Back, or a double click: the browser moves on from the refusal by itself, once.
         if problem.cause == Cause::Saml(Reason::Replayed) {
-            if matches!(self.session().await, Ok(Some(_))) {
+            if self.is_signed_in().await {
                 return self.enter_app(return_to);
             }
             let request_id = login.map(|it| &*it.request_id).or(arrival.message.relay_state());

@@ -48,6 +48,11 @@ impl Visit<'_> {
         Ok(None)
     }
 
+    /// False also if the store cannot tell.
+    pub async fn is_signed_in(&self) -> bool {
+        matches!(self.session().await, Ok(Some(_)))
+    }
+
     /// The keys of the cookies that this app did issue, whether or not their sessions live.
     pub fn session_keys(&self) -> Vec<SessionKey> {
         self.session_cookies().filter(|cookie| self.is_genuine(cookie)).map(key_of).collect()

@@ -5,7 +5,6 @@ use std::net::{Ipv4Addr, TcpListener};
 
 use clap::Args;
 use samlward_demo::{SampleApp, TestIdp};
-use tokio::signal::unix::{SignalKind, signal};
 
 use super::output;
 use crate::config::{Config, Purpose};
@@ -23,10 +22,7 @@ pub struct Arguments {
 pub fn run(Arguments { once }: Arguments) -> Result<(), Failure> {
     server::block_on(async {
         // Caught from the start, so that no signal leaves the temporary folder behind.
-        let [hangup, terminate, interrupt] =
-            [SignalKind::hangup(), SignalKind::terminate(), SignalKind::interrupt()]
-                .map(|kind| signal(kind).map_err(Failure::failed));
-        let (mut hangup, mut terminate, mut interrupt) = (hangup?, terminate?, interrupt?);
+        let [mut hangup, mut terminate, mut interrupt] = server::catch_signals()?;
         tokio::select! {
             outcome = serve(once) => return outcome,
             _ = hangup.recv() => {}

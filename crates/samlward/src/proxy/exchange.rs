@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use pingora::http::RequestHeader;
 use pingora::proxy::Session;
 use pingora::{Error, ErrorType, Result};
-use samlward_gate::{Action, Grant, Mode, Problem, Reply, Request};
+use samlward_gate::{Action, Decision, Grant, Mode, Problem, Reply, Request, Username};
 
 use super::client::believed_hops;
 use super::ungranted;
@@ -80,6 +80,23 @@ impl Exchange {
     /// The request for the gate, at the present time.
     pub fn request<'a>(&'a self, head: &'a RequestHeader) -> Request<'a> {
         request(head, self.client, self.id())
+    }
+
+    /// The gate's decision, unless the request is past `limits.connections`.
+    pub async fn decide(&self, request: &Request<'_>) -> Decision {
+        let gate = &self.active.gate;
+        if !self.watch.has_place()
+            && let Err(problem) = self.watch.claim_place(Box::pin(gate.is_signed_in(request)).await)
+        {
+            return Decision { app: None, action: gate.refuse(None, request, &problem).into() };
+        }
+        let decision = gate.decide(request).await;
+        self.watch.mark_place(match &decision.action {
+            Action::Forward(grant) => grant.username().is_some(),
+            Action::Respond(reply) => reply.extensions().get::<Username>().is_some(),
+            Action::ReadBody(_) => false,
+        });
+        decision
     }
 
     pub fn refuse(&self, session: &Session, problem: &Problem) -> Reply {

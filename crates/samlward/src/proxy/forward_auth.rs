@@ -19,7 +19,7 @@ pub async fn decide(gateway: Gateway, session: &Session, exchange: &mut Exchange
     };
     let returns_cookies = gateway != Gateway::Nginx || own.path() == WITH_COOKIES;
     let request = Request { mode: Mode::ForwardAuth, method: &method, host, target, ..own };
-    let decision = exchange.active.gate.decide(&request).await;
+    let decision = exchange.decide(&request).await;
     let path = request.path().to_vec();
     (exchange.app, exchange.original) = (decision.app, Some((method, path)));
     match decision.action {

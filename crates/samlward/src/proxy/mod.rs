@@ -3,6 +3,7 @@
 
 mod body;
 mod client;
+mod connector;
 mod direct;
 mod exchange;
 mod failure;
@@ -20,18 +21,17 @@ use std::time::Duration;
 use async_trait::async_trait;
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING, UPGRADE};
 use http::{StatusCode, Version};
-use pingora::connectors::{ConnectorOptions, TransportConnector};
+use pingora::connectors::TransportConnector;
 use pingora::http::{RequestHeader, ResponseHeader};
 use pingora::modules::http::HttpModules;
 use pingora::proxy::{FailToProxy, ProxyHttp, Session};
-use pingora::server::configuration::ServerConf;
 use pingora::upstreams::peer::HttpPeer;
 use pingora::{Error, ErrorType, Result};
 use samlward_gate::{Cause, Problem};
 
+pub use connector::PINGORA_SETTINGS;
 pub use exchange::OpenStream;
-pub use idle::MAX_IDLE;
-pub use upstream::{MAX_ADDRESSES, Upstream};
+pub use upstream::Upstream;
 
 use self::exchange::Exchange;
 use self::forward::Rewrite;
@@ -44,14 +44,13 @@ const CLIENT_TIMEOUT: Duration = Duration::from_secs(60);
 /// One for each worker.
 pub struct Front {
     shared: Arc<Shared>,
-    connector: TransportConnector,
+    connector: &'static TransportConnector,
     idle: Arc<IdleConnections>,
 }
 
 impl Front {
-    pub fn new(shared: Arc<Shared>, conf: &ServerConf) -> Self {
-        let connector = TransportConnector::new(Some(ConnectorOptions::from_server_conf(conf)));
-        Self { shared, connector, idle: IdleConnections::new() }
+    pub fn new(shared: Arc<Shared>) -> Self {
+        Self { shared, connector: &connector::CONNECTOR, idle: IdleConnections::new() }
     }
 
     fn prepare_response(
@@ -78,6 +77,9 @@ impl Front {
             session.set_read_timeout(None);
             exchange.begin_stream(session, response.status);
         } else {
+            if session.is_upgrade_req() {
+                exchange.watch.serving();
+            }
             self.close_if_leaving(session);
             if kind.is_some_and(|kind| kind.eq_ignore_ascii_case(EVENTS)) {
                 exchange.begin_stream(session, response.status);
@@ -149,6 +151,9 @@ impl ProxyHttp for Front {
             }
         };
         self.close_if_leaving(session);
+        if !exchange.watch.has_place() {
+            session.set_keepalive(None);
+        }
         Box::pin(reply::send(session, exchange, reply)).await?;
         Ok(true)
     }
@@ -159,8 +164,9 @@ impl ProxyHttp for Front {
         exchange: &mut Exchange,
     ) -> Result<Box<HttpPeer>> {
         let mut peer = Box::new(exchange.next_address()?.peer.clone());
-        if asks_for_websocket(session) {
-            peer.options.read_timeout = None;
+        // Pingora would apply the timeout to the open WebSocket too.
+        if let Some(timeout) = peer.options.read_timeout.take_if(|_| asks_for_websocket(session)) {
+            exchange.watch.upgrading(timeout);
         }
         Ok(peer)
     }

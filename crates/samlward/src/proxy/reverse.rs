@@ -18,7 +18,7 @@ pub async fn decide<'a>(
     room: &mut Room<'a>,
 ) -> Result<Option<Box<Reply>>> {
     declare_body(session)?;
-    let decision = exchange.active.gate.decide(&exchange.request(session.req_header())).await;
+    let decision = exchange.decide(&exchange.request(session.req_header())).await;
     exchange.app = decision.app;
     match decision.action {
         Action::Respond(reply) => Ok(Some(reply)),

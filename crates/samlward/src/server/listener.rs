@@ -1,23 +1,20 @@
-//! Accepts connections, up to the limit, and deals them out to the workers in turn.
+//! Accepts connections, and deals them out to the workers in turn.
 
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::time::Duration;
 
-use samlward_gate::{Cause, Problem};
-use tokio::net::{TcpSocket, TcpStream};
+use tokio::net::TcpSocket;
 use tokio::sync::Semaphore;
 use tracing::warn;
 
-use super::connection::turn_away;
-use super::watch::Role;
+use super::places::{MAX_WAITING, Places};
+use super::watch::{Role, Watch};
 use super::worker::Worker;
 use crate::config::Process;
 use crate::failure::Failure;
 
 const BACKLOG: u32 = 4096;
-/// Past this many refusals under way, a connection is closed without one.
-const MAX_REFUSALS: usize = 256;
 /// After a failed accept, which most often means that no file descriptor is left.
 const PAUSE: Duration = Duration::from_millis(100);
 
@@ -25,7 +22,28 @@ pub struct Listener {
     socket: tokio::net::TcpListener,
     address: SocketAddr,
     role: Role,
+}
+
+/// What the listeners that share a limit may hold.
+#[derive(Clone)]
+pub struct Capacity {
     limit: u32,
+    places: Arc<Places>,
+    /// Also counts the connections that wait for a place, or have lost theirs and are yet to close.
+    sockets: Arc<Semaphore>,
+}
+
+impl Capacity {
+    pub const SPARE_SOCKETS: u32 = 2 * MAX_WAITING;
+
+    pub fn new(limit: u32) -> Self {
+        let sockets = Arc::new(Semaphore::new((limit + Self::SPARE_SOCKETS) as usize));
+        Self { limit, places: Places::new(limit), sockets }
+    }
+
+    pub async fn all_closed(&self) {
+        let _ = self.sockets.acquire_many(self.limit + Self::SPARE_SOCKETS).await;
+    }
 }
 
 impl Listener {
@@ -44,9 +62,8 @@ impl Listener {
                 Some(socket) => socket.set_nonblocking(true).and_then(|()| socket.try_into()),
                 None => bind(address),
             };
-            let listener = socket.and_then(|socket| {
-                Ok(Self { address: socket.local_addr()?, socket, role, limit: process.connections })
-            });
+            let listener =
+                socket.and_then(|socket| Ok(Self { address: socket.local_addr()?, socket, role }));
             listener
                 .map_err(|error| Failure::Failed(format!("cannot listen on {address}: {error}")))
         };
@@ -71,8 +88,7 @@ impl Listener {
     }
 
     /// Until the workers are told to stop. There is at least one.
-    pub async fn accept(self, workers: Arc<[Worker]>, places: Arc<Semaphore>) {
-        let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
+    pub async fn accept(self, workers: Arc<[Worker]>, capacity: Capacity) {
         let mut was_full = false;
         for worker in workers.iter().cycle() {
             let accepted = tokio::select! {
@@ -81,35 +97,24 @@ impl Listener {
                 accepted = self.socket.accept() => accepted,
                 () = worker.stopping() => return,
             };
-            match (accepted, Arc::clone(&places).try_acquire_owned()) {
-                (Ok((stream, peer)), Ok(place)) => {
-                    was_full = false;
-                    worker.serve(stream, peer.ip().to_canonical(), self.role, place);
-                }
-                (Ok((stream, _)), Err(_)) => {
-                    if !std::mem::replace(&mut was_full, true) {
-                        warn!(
-                            listener = self.name(),
-                            limit = self.limit,
-                            "past limits.connections: turning clients away"
-                        );
-                    }
-                    self.refuse(stream, &refusals);
-                }
-                (Err(error), _) => {
+            let (stream, peer) = match accepted {
+                Ok(accepted) => accepted,
+                Err(error) => {
                     warn!(listener = self.name(), %error, "cannot accept a connection");
                     tokio::time::sleep(PAUSE).await;
+                    continue;
                 }
+            };
+            let Ok(socket) = Arc::clone(&capacity.sockets).acquire_owned().await else { return };
+            let tenancy = capacity.places.enter();
+            let is_full = !tenancy.0.is_held();
+            if is_full && !was_full {
+                let (listener, limit) = (self.name(), capacity.limit);
+                warn!(listener, limit, "past limits.connections: turning clients away");
             }
-        }
-    }
-
-    /// A TLS client is told nothing, since a handshake is the very work that the limit spares.
-    fn refuse(&self, stream: TcpStream, refusals: &Arc<Semaphore>) {
-        let Ok(place) = Arc::clone(refusals).try_acquire_owned() else { return };
-        if self.role != Role::Tls {
-            let problem = Problem::limit(Cause::Busy, "connections", self.limit);
-            tokio::spawn(async move { (turn_away(stream, &problem).await, place) });
+            was_full = is_full;
+            let watch = Watch::new(peer.ip().to_canonical(), self.role, Arc::clone(&tenancy.0));
+            worker.serve(stream, watch, (tenancy, socket));
         }
     }
 }

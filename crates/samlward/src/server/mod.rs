@@ -7,6 +7,7 @@ mod active;
 mod connection;
 mod listener;
 mod metrics;
+mod places;
 mod reload;
 mod upkeep;
 mod watch;
@@ -31,7 +32,8 @@ pub use active::{Active, Backend};
 pub use metrics::Metrics;
 pub use watch::{Role, Watch};
 
-use self::listener::Listener;
+use self::listener::{Capacity, Listener};
+use self::places::Places;
 use self::reload::Reloader;
 use self::worker::Worker;
 use crate::config::{Config, Process};
@@ -49,7 +51,7 @@ pub struct Shared {
     /// Room for the bodies that the proxy reads itself.
     pub body_room: Semaphore,
     /// Places for HTTP/2 requests beyond each connection's first.
-    extra_streams: Semaphore,
+    extra_streams: Arc<Places>,
     /// From SIGTERM on.
     is_leaving: AtomicBool,
 }
@@ -66,7 +68,7 @@ pub struct Server {
     /// Turns true when the listeners are to close.
     stop: channel::Sender<bool>,
     listeners: JoinSet<()>,
-    connections: Arc<Semaphore>,
+    connections: Capacity,
     signals: [Signal; 3],
 }
 
@@ -77,6 +79,16 @@ pub fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, 
     // A download may still be under way, and nothing depends on it.
     runtime.shutdown_background();
     outcome
+}
+
+/// SIGHUP, SIGTERM and SIGINT.
+pub fn catch_signals() -> Result<[Signal; 3], Failure> {
+    let catch = |kind| signal(kind).map_err(Failure::failed);
+    Ok([
+        catch(SignalKind::hangup())?,
+        catch(SignalKind::terminate())?,
+        catch(SignalKind::interrupt())?,
+    ])
 }
 
 pub async fn open_store(process: &Process) -> Result<Store, Failure> {
@@ -96,10 +108,7 @@ pub async fn open_store(process: &Process) -> Result<Store, Failure> {
 impl Server {
     /// Serves from now on. `bound` stands in for `listen`, for a caller that needed its port first.
     pub async fn start(config: Config, bound: Option<TcpListener>) -> Result<Self, Failure> {
-        let [hangup, terminate, interrupt] =
-            [SignalKind::hangup(), SignalKind::terminate(), SignalKind::interrupt()]
-                .map(|kind| signal(kind).map_err(Failure::failed));
-        let signals = [hangup?, terminate?, interrupt?];
+        let signals = catch_signals()?;
         let process = config.process.clone();
         raise_file_limit(&process);
         let store = open_store(&process).await?;
@@ -117,7 +126,7 @@ impl Server {
         let shared = Arc::new(Shared {
             active: ArcSwap::from_pointee(Active::new(config, &services, &metrics).await?),
             body_room: Semaphore::new(process.signature_queue as usize),
-            extra_streams: Semaphore::new(process.connections as usize),
+            extra_streams: Places::new(process.connections),
             is_leaving: AtomicBool::new(false),
             process,
             services,
@@ -128,17 +137,18 @@ impl Server {
         let (stop, stopping) = channel::channel(false);
         let workers = (0..shared.process.threads).map(|_| Worker::spawn(&shared, stopping.clone()));
         let workers: Arc<[Worker]> = workers.collect::<Result<_, _>>().map_err(Failure::failed)?;
-        let connections = Arc::new(Semaphore::new(shared.process.connections as usize));
+        let connections = Capacity::new(shared.process.connections);
         let mut accepting = JoinSet::new();
         for listener in listeners {
             info!(listener = listener.name(), address = %listener.address(), "listening");
             if listener.role() == Role::Status {
                 // It outlasts the drain, so that a liveness probe does not cut that short.
                 let worker = Worker::here(&shared).map_err(Failure::failed)?;
-                let places = Arc::new(Semaphore::new(STATUS_CONNECTIONS as usize));
-                tokio::spawn(listener.accept(Arc::new([worker]), places));
+                tokio::spawn(
+                    listener.accept(Arc::new([worker]), Capacity::new(STATUS_CONNECTIONS)),
+                );
             } else {
-                accepting.spawn(listener.accept(Arc::clone(&workers), Arc::clone(&connections)));
+                accepting.spawn(listener.accept(Arc::clone(&workers), connections.clone()));
             }
         }
         info!(version = env!("CARGO_PKG_VERSION"), store = %shared.process.store, "ready");
@@ -162,7 +172,7 @@ impl Server {
             tokio::time::sleep(delay).await;
             stop.send_replace(true);
             while listeners.join_next().await.is_some() {}
-            let all_closed = connections.acquire_many(shared.process.connections);
+            let all_closed = connections.all_closed();
             if tokio::time::timeout(shutdown(&shared).timeout, all_closed).await.is_err() {
                 warn!(fix = "raise shutdown.timeout", "requests in flight were cut off");
             }
@@ -210,7 +220,7 @@ fn raise_file_limit(process: &Process) {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
     // A proxied request has a socket on each side.
-    let needed = 2 * u64::from(process.connections);
+    let needed = 2 * u64::from(process.connections) + u64::from(Capacity::SPARE_SOCKETS);
     if let Some(limit) = getrlimit(Resource::Nofile).current.filter(|limit| *limit < needed) {
         let fix = "raise the limit on open files, or lower limits.connections";
         warn!(limit, needed, fix, "too few files may be open for limits.connections");

@@ -8,8 +8,10 @@ use http::HeaderValue;
 use parking_lot::Mutex;
 use samlward_gate::{Cause, Problem};
 use tokio::sync::{Notify, watch};
+use tracing::warn;
 
 use super::Shared;
+use super::places::Place;
 use crate::config::Gateway;
 use crate::proxy::OpenStream;
 
@@ -39,6 +41,10 @@ pub struct Watch {
     /// The same as text, written once for all of the connection's requests.
     pub peer_text: HeaderValue,
     pub role: Role,
+    /// The connection's.
+    pub(super) place: Arc<Place>,
+    /// For an HTTP/2 request: a place of its own, unless the connection's covers it.
+    multiplexed: Option<Option<Arc<Place>>>,
     phase: Mutex<Phase>,
     alarm: Notify,
 }
@@ -55,15 +61,45 @@ enum Phase {
     },
     HeadTooLarge,
     Serving,
+    /// The backend has yet to answer a WebSocket's handshake.
+    Upgrading {
+        since: Instant,
+        timeout: Duration,
+    },
     Streaming(Arc<OpenStream>),
 }
 
 impl Watch {
-    pub fn new(peer: IpAddr, role: Role) -> Self {
+    pub(super) fn new(peer: IpAddr, role: Role, place: Arc<Place>) -> Self {
         let phase = Mutex::new(Phase::Head { since: Instant::now(), bytes: 0 });
         let peer_text =
             HeaderValue::try_from(peer.to_string()).unwrap_or(HeaderValue::from_static("unknown"));
-        Self { peer, peer_text, role, phase, alarm: Notify::new() }
+        Self { peer, peer_text, role, place, multiplexed: None, phase, alarm: Notify::new() }
+    }
+
+    /// The watch of one request on this HTTP/2 connection.
+    pub(super) fn multiplex(&self, own_place: Option<Arc<Place>>) -> Self {
+        let connection = Self::new(self.peer, self.role, Arc::clone(&self.place));
+        Self { multiplexed: Some(own_place), ..connection }
+    }
+
+    pub fn has_place(&self) -> bool {
+        self.places().all(|place| place.is_held())
+    }
+
+    /// For a request that came past the limit.
+    pub fn claim_place(&self, is_signed_in: bool) -> Result<(), Box<Problem>> {
+        self.places().find(|it| !it.claim(is_signed_in)).map_or(Ok(()), |it| Err(it.refusal()))
+    }
+
+    /// An HTTP/2 connection stays a signed-in person's, whose other requests may be under way.
+    pub fn mark_place(&self, is_signed_in: bool) {
+        let kept = usize::from(self.multiplexed.is_some() && !is_signed_in);
+        self.places().skip(kept).for_each(|place| place.mark(is_signed_in));
+    }
+
+    fn places(&self) -> impl Iterator<Item = &Arc<Place>> {
+        std::iter::once(&self.place).chain(self.multiplexed.iter().flatten())
     }
 
     /// The watch of the connection that this task serves.
@@ -79,12 +115,21 @@ impl Watch {
         *self.phase.lock() = Phase::Serving;
     }
 
+    pub fn upgrading(&self, timeout: Duration) {
+        *self.phase.lock() = Phase::Upgrading { since: Instant::now(), timeout };
+    }
+
     pub fn streaming(&self, stream: OpenStream) {
         *self.phase.lock() = Phase::Streaming(Arc::new(stream));
     }
 
     pub(super) fn idle(&self) {
         *self.phase.lock() = Phase::Idle { since: Instant::now() };
+    }
+
+    /// Whether the client would take bytes that are written now for the answer to its request.
+    pub(super) fn awaits_answer(&self) -> bool {
+        matches!(*self.phase.lock(), Phase::Head { .. })
     }
 
     /// Asking for more of a head that has reached the limit shows that it is past it.
@@ -133,6 +178,10 @@ impl Watch {
                     }
                 },
                 Phase::HeadTooLarge => return Some(crate::proxy::headers_too_large(size)),
+                Phase::Upgrading { since, timeout } => match timeout.checked_sub(since.elapsed()) {
+                    Some(left) => left,
+                    None => return Some(unanswered_upgrade()),
+                },
                 Phase::Streaming(_) if is_stopping => return None,
                 Phase::Streaming(stream) if !Box::pin(stream.is_still_granted(shared)).await => {
                     return None;
@@ -146,4 +195,10 @@ impl Watch {
             }
         }
     }
+}
+
+fn unanswered_upgrade() -> Box<Problem> {
+    let fault = "the backend did not answer a WebSocket's handshake in time";
+    warn!(fix = "see why the backend is slow, or raise upstream_options.read_timeout", "{fault}");
+    Problem::new(Cause::BackendTimeout, fault).detail("The app did not answer.")
 }

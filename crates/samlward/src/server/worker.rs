@@ -1,33 +1,21 @@
 //! A thread that serves connections.
 
 use std::fmt;
-use std::net::IpAddr;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use pingora::listeners::tls::Acceptor;
 use pingora::proxy::{HttpProxy, http_proxy};
-use pingora::server::configuration::ServerConf;
-use pingora::tls::load_platform_certs_incl_env_into_store;
+use rustls::ServerConfig;
 use rustls::crypto::aws_lc_rs;
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
-use rustls::{RootCertStore, ServerConfig};
 use tokio::net::TcpStream;
 use tokio::runtime::{Builder, Handle};
-use tokio::sync::{OwnedSemaphorePermit, watch};
-use tracing::warn;
+use tokio::sync::watch;
 
-use super::watch::Role;
+use super::watch::{Role, Watch};
 use super::{Shared, connection};
-use crate::proxy::{Front, MAX_ADDRESSES, MAX_IDLE};
-
-/// Pingora panics if it cannot load the system's roots, so it is then given an empty file instead.
-static ROOTS_FILE: LazyLock<Option<String>> = LazyLock::new(|| {
-    let error = load_platform_certs_incl_env_into_store(&mut RootCertStore::empty()).err()?;
-    let fix = "check SSL_CERT_FILE and SSL_CERT_DIR, or set upstream_options.ca_file";
-    warn!(%error, fix, "cannot load the system's CA certificates: no upstream is trusted by them");
-    Some("/dev/null".to_owned())
-});
+use crate::proxy::{Front, PINGORA_SETTINGS};
 
 pub struct Worker {
     runtime: Handle,
@@ -68,14 +56,7 @@ impl Worker {
         stopping: watch::Receiver<bool>,
     ) -> std::io::Result<Self> {
         let _inside = runtime.enter();
-        let conf = ServerConf {
-            upstream_keepalive_pool_size: MAX_IDLE,
-            max_retries: MAX_ADDRESSES + 1,
-            ca_file: ROOTS_FILE.clone(),
-            ..ServerConf::default()
-        };
-        let front = Front::new(Arc::clone(shared), &conf);
-        let proxy = Arc::new(http_proxy(&Arc::new(conf), front));
+        let proxy = Arc::new(http_proxy(&PINGORA_SETTINGS, Front::new(Arc::clone(shared))));
         let certificates = Arc::new(Certificates(Arc::clone(shared)));
         let mut tls = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()))
             .with_safe_default_protocol_versions()
@@ -92,18 +73,19 @@ impl Worker {
         let _ = self.tools.stopping.clone().wait_for(|is_stopping| *is_stopping).await;
     }
 
-    pub fn serve(&self, stream: TcpStream, peer: IpAddr, role: Role, place: OwnedSemaphorePermit) {
+    /// `held` is dropped when the connection has closed.
+    pub fn serve(&self, stream: TcpStream, watch: Watch, held: impl Send + 'static) {
         // Taken off the accepting runtime, to be woken by the worker's own.
         let Ok(stream) = stream.into_std() else { return };
         let tools = Arc::clone(&self.tools);
         self.runtime.spawn(async move {
             let Ok(stream) = TcpStream::from_std(stream) else { return };
             let open = tools.shared.metrics.connections.clone();
-            let counts = i64::from(role != Role::Status);
+            let counts = i64::from(watch.role != Role::Status);
             open.add(counts);
-            connection::serve(tools, stream, peer, role).await;
+            connection::serve(tools, stream, Arc::new(watch)).await;
             open.sub(counts);
-            drop(place);
+            drop(held);
         });
     }
 }

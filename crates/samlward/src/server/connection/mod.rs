@@ -5,7 +5,6 @@
 
 mod metered;
 
-use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -17,7 +16,7 @@ use pingora::protocols::http::v2::server::{H2Options, default_h2_options};
 use pingora::protocols::l4::stream::Stream as Tcp;
 use pingora::protocols::{ALPN, GetSocketDigest, SocketDigest, Stream};
 use pingora::server::ShutdownWatch;
-use samlward_gate::{Cause, Problem};
+use samlward_gate::Problem;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, oneshot};
@@ -30,6 +29,9 @@ use super::worker::Tools;
 /// Closing with unread data resets the connection, and the client would lose the refusal.
 const LINGER: Duration = Duration::from_secs(1);
 const LINGER_BYTES: u64 = 2 * 1024 * 1024;
+/// How long a connection past the limit has to show a session. A handshake takes more round trips.
+const WAIT: Duration = Duration::from_secs(1);
+const WAIT_WITH_TLS: Duration = Duration::from_secs(3);
 
 static OPTIONS: LazyLock<HttpServerOptions> = LazyLock::new(|| {
     let mut options = HttpServerOptions::default();
@@ -44,8 +46,8 @@ struct Connection {
     first_stream: Semaphore,
 }
 
-pub async fn serve(tools: Arc<Tools>, stream: TcpStream, peer: IpAddr, role: Role) {
-    let watch = Arc::new(Watch::new(peer, role));
+pub async fn serve(tools: Arc<Tools>, stream: TcpStream, watch: Arc<Watch>) {
+    let wait = if watch.role == Role::Tls { WAIT_WITH_TLS } else { WAIT };
     let (give_back, given_back) = oneshot::channel();
     let connection = Arc::new(Connection {
         tools: Arc::clone(&tools),
@@ -56,19 +58,26 @@ pub async fn serve(tools: Arc<Tools>, stream: TcpStream, peer: IpAddr, role: Rol
     let overdue = tokio::select! {
         _ = &mut task => return,
         overdue = watch.overdue(&tools.shared, tools.stopping.clone()) => overdue,
+        () = watch.place.ends(wait) => watch.awaits_answer().then(|| watch.place.refusal()),
     };
     task.abort();
     if let Some(problem) = overdue
         && let Ok(stream) = given_back.await
     {
-        debug!(client = %peer, reason = problem.cause.code(), "{}", problem.message);
-        turn_away(stream, &problem).await;
+        debug!(client = %watch.peer, reason = problem.cause.code(), "{}", problem.message);
+        // Without a place nothing bounds a linger, so there is then only one try at the answer.
+        tokio::select! {
+            biased;
+            () = turn_away(stream, &problem) => {}
+            () = watch.place.displaced() => {}
+        }
     }
 }
 
 /// Refuses a client whose request was never read, and so has no page.
-pub async fn turn_away(mut stream: impl AsyncRead + AsyncWrite + Unpin, problem: &Problem) {
-    let body = as_text(problem);
+async fn turn_away(mut stream: impl AsyncRead + AsyncWrite + Unpin, problem: &Problem) {
+    let body =
+        format!("{}: {}\n", problem.cause.code(), problem.detail.as_deref().unwrap_or_default());
     let (status, length) = (problem.cause.status(), body.len());
     let answer = format!(
         "HTTP/1.1 {status}\r\nContent-Type: text/plain\r\nContent-Length: {length}\r\n\
@@ -81,10 +90,6 @@ pub async fn turn_away(mut stream: impl AsyncRead + AsyncWrite + Unpin, problem:
         tokio::io::copy(&mut stream.take(LINGER_BYTES), &mut tokio::io::sink()).await
     };
     let _ = tokio::time::timeout(LINGER, refuse).await;
-}
-
-fn as_text(problem: &Problem) -> String {
-    format!("{}: {}\n", problem.cause.code(), problem.detail.as_deref().unwrap_or_default())
 }
 
 impl Connection {
@@ -111,22 +116,23 @@ impl Connection {
     }
 
     /// Each stream of an HTTP/2 connection runs in a task of its own, under a watch of its own.
-    async fn serve_multiplexed(&self, mut session: ServerSession, stopping: &ShutdownWatch) {
+    async fn serve_multiplexed(&self, session: ServerSession, stopping: &ShutdownWatch) {
         self.watch.serving();
         let shared = &self.tools.shared;
-        let place = self.first_stream.try_acquire().or_else(|_| shared.extra_streams.try_acquire());
-        if place.is_err() {
-            let problem = Problem::limit(Cause::Busy, "connections", shared.process.connections);
-            let refuse = session
-                .respond_error_with_body(problem.cause.status().as_u16(), as_text(&problem).into());
-            let _ = tokio::time::timeout(LINGER, refuse).await;
-            return;
-        }
-        let watch = Arc::new(Watch::new(self.watch.peer, self.watch.role));
+        let first = self.first_stream.try_acquire();
+        let extra = first.is_err().then(|| shared.extra_streams.enter());
+        let watch = Arc::new(self.watch.multiplex(extra.as_ref().map(|it| Arc::clone(&it.0))));
+        let displaced = async {
+            match &extra {
+                Some(tenancy) => tenancy.0.ends(WAIT).await,
+                None => std::future::pending().await,
+            }
+        };
         tokio::select! {
             biased;
             _ = Arc::clone(&watch).around(self.tools.proxy.process_new_http(session, stopping)) => {}
             _ = watch.overdue(shared, stopping.clone()) => {}
+            () = displaced => {}
         }
     }
 }
