@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use samlward::config::{Config, Purpose};
 use samlward_fixtures::{Metadata, Response, keys};
 use samlward_gate::{
-    Action, AppSettings, Gate, GateSettings, Mode, Observer, Pool, Request, Services, Sessions,
+    Action, AppSettings, Gate, GateSettings, Mode, Unobserved, Pool, Request, Services, Sessions,
 };
 use samlward_saml::IdentityProvider;
 use samlward_store::{Location, Store};
@@ -53,13 +53,6 @@ static GATE: LazyLock<Gate> = LazyLock::new(|| {
     let pool = Pool::new(RUNTIME.handle().clone(), 16);
     Gate::new(settings(), Services { sessions, pool, observer: Arc::new(Unobserved) }).unwrap()
 });
-
-struct Unobserved;
-
-impl Observer for Unobserved {
-    fn login(&self, _: &str, _: &'static str) {}
-    fn store_error(&self) {}
-}
 
 /// Writes the keys and the seeds, unless an earlier run has.
 pub fn prepare(seeds: impl FnOnce() -> Vec<String>) {

@@ -34,6 +34,14 @@ pub trait Observer: Send + Sync {
     fn store_error(&self);
 }
 
+/// For running the gate without a server.
+pub struct Unobserved;
+
+impl Observer for Unobserved {
+    fn login(&self, _: &str, _: &'static str) {}
+    fn store_error(&self) {}
+}
+
 /// Decides on requests under one configuration.
 pub struct Gate {
     router: Router,

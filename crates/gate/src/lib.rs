@@ -26,9 +26,10 @@ mod userinfo;
 
 pub use cookies::without_own_cookies;
 pub use decision::{Action, BodyError, BodyWanted, Decision, Grant, Reply, Username};
-pub use gate::{Gate, Observer, Services};
+pub use gate::{Gate, Observer, Services, Unobserved};
 pub use headers::{
-    Encoding, Field, HeaderSpec, default_headers, identity_header_names, is_spelling_of,
+    Encoding, Field, HeaderSpec, default_headers, identity_header_names, in_title_case,
+    is_spelling_of,
 };
 pub use login::identity::{identify, username_problem};
 pub use pool::Pool;

@@ -99,7 +99,7 @@ impl Visit<'_> {
         let root = self.settings().url.absolute(None);
         let message = "Your session had ended when you submitted a form, so it has not been sent.";
         Page::new(self.settings(), "You are signed in again", message)
-            .form(Form::post(root.clone(), Vec::new(), Some("Send the form now")))
+            .form(Form::button(root.clone(), "Send the form now"))
             .link("Go to the app without sending", root)
             .script(Script::ResendForm { key })
             .reply(StatusCode::OK)

@@ -1,6 +1,7 @@
 //! From an assertion's attributes to a person, and from a person and a path to an access decision.
 
 mod claims;
+mod id_source;
 mod mapping;
 mod path;
 mod person;
@@ -9,8 +10,9 @@ mod sources;
 mod username;
 
 pub use claims::{Attribute, Claims, NAME_ID};
+pub use id_source::{is_same_source, name_id_source};
 pub use mapping::{AdminMode, AttributeNames, IdentityError, Mapping, Separators};
 pub use path::{Area, Reading, Readings, TooManyReadings};
 pub use person::{AdminChange, Identity, Person};
 pub use rules::{Allow, Conditions, Member, Rule, Rules, Verdict};
-pub use username::{InvalidUsername, UsernameRules, username_key};
+pub use username::{InvalidUsername, MAX_USERNAME_BYTES, UsernameRules, username_key};

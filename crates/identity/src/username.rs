@@ -1,7 +1,8 @@
 //! Turns what an IdP calls a person into a name that any backend can take.
 
 const MAX_NORMALIZED_LENGTH: usize = 39;
-const MAX_VERBATIM_BYTES: usize = 255;
+/// Of any username, normalized or not.
+pub const MAX_USERNAME_BYTES: usize = 255;
 
 /// The `username` settings of one IdP.
 #[derive(Clone, Debug)]
@@ -45,7 +46,7 @@ impl UsernameRules {
         match self.fault(&name, result.len()) {
             None => Ok(result),
             Some(fault) => {
-                let shortened = |text: &str| text.chars().take(MAX_VERBATIM_BYTES).collect();
+                let shortened = |text: &str| text.chars().take(MAX_USERNAME_BYTES).collect();
                 let (received, result) = (shortened(received), shortened(&result));
                 Err(InvalidUsername { received, result, fault })
             }
@@ -74,7 +75,7 @@ impl UsernameRules {
             if name.chars().any(char::is_control) {
                 Some("holds a control character")
             } else {
-                (length_with_suffix > MAX_VERBATIM_BYTES).then_some("is longer than 255 bytes")
+                (length_with_suffix > MAX_USERNAME_BYTES).then_some("is longer than 255 bytes")
             }
         } else if name.starts_with('-') || name.ends_with('-') {
             Some("begins or ends with a dash")

@@ -21,10 +21,13 @@ mod uris;
 pub use authn_request::authn_request;
 pub use binding::{Outbound, PostedMessage, SendError};
 pub use limits::Limits;
-pub use logout::{Logout, LogoutMessage, ValidLogoutRequest, logout_request, logout_response};
+pub use logout::{
+    AddressedLogout, Logout, LogoutMessage, LogoutStatus, ValidLogoutRequest, logout_request,
+    logout_response, logout_response_with,
+};
 pub use metadata::{IdpMetadata, MetadataError, MetadataOptions};
 pub use name_id::{NameId, UnknownNameIdFormat, name_id_format_uri};
-pub use parties::{Binding, Endpoint, IdentityProvider, Policy, ServiceProvider};
+pub use parties::{Binding, Endpoint, IdentityProvider, Policy, ServiceProvider, is_web_url};
 pub use refusal::{Reason, Refusal};
 pub use response::{Attribute, Check, Response, ValidAssertion};
 pub use samlward_xmlsec::{

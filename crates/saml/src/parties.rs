@@ -1,6 +1,6 @@
 //! The two ends of a login, as configured.
 
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 use samlward_xmlsec::{Certificate, Hash, KeyPair, TrustRoots};
 
 /// How a message travels through the browser.
@@ -60,6 +60,8 @@ pub struct Policy {
     pub require_authenticated_encryption: bool,
     /// If set, the signing certificate must chain to these and be in date. Otherwise it is a pinned key.
     pub trust_roots: Option<TrustRoots>,
+    /// If set, no signature counts from then on: the end of the metadata that the keys came from.
+    pub keys_valid_until: Option<Timestamp>,
     pub clock_skew: SignedDuration,
 }
 
@@ -77,6 +79,7 @@ impl Default for Policy {
             require_encrypted_assertions: false,
             require_authenticated_encryption: false,
             trust_roots: None,
+            keys_valid_until: None,
             clock_skew: SignedDuration::from_mins(2),
         }
     }
@@ -90,4 +93,13 @@ impl Binding {
             Binding::Post => "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST",
         }
     }
+}
+
+/// Whether a browser may be sent there. A `javascript:` URL in a form would run in the app's origin.
+pub fn is_web_url(text: &str) -> bool {
+    let has_scheme =
+        |scheme: &str| text.get(..scheme.len()).is_some_and(|it| it.eq_ignore_ascii_case(scheme));
+    (has_scheme("https://") || has_scheme("http://"))
+        && !text.contains(char::is_control)
+        && url::Url::parse(text).is_ok()
 }

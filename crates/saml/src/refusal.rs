@@ -46,7 +46,7 @@ pub struct Refusal {
     pub fix: String,
     /// Text for the page. An IdP's status in it may be unsigned, so it is anyone's text.
     pub public_detail: Option<String>,
-    /// A signature fitted no known key, so fresh metadata might help.
+    /// A signature fitted no key that is still trusted, so fresh metadata might help.
     pub unknown_key: bool,
 }
 

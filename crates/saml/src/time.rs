@@ -81,6 +81,12 @@ pub(crate) fn parse(text: &str) -> Option<Timestamp> {
     offset.to_timestamp(local).ok().or((local.year() == 9999).then_some(Timestamp::MAX))
 }
 
+/// Reads an `xs:duration`. Months and years count from a fixed day.
+pub(crate) fn parse_duration(text: &str) -> Option<SignedDuration> {
+    let span = jiff::fmt::temporal::SpanParser::new().parse_span(text).ok()?;
+    span.to_duration(jiff::civil::date(2001, 1, 1)).ok().filter(|it| !it.is_negative())
+}
+
 /// Writes whole seconds, since some IdPs cannot read long fractions.
 pub(crate) fn format(instant: Timestamp) -> String {
     instant.strftime("%Y-%m-%dT%H:%M:%SZ").to_string()
@@ -103,6 +109,16 @@ mod tests {
             assert_eq!(parse(text), Some(expected.parse().unwrap()), "{text}");
         }
         assert_eq!(parse("9999-12-31T23:59:59.9999999Z"), Some(Timestamp::MAX));
+    }
+
+    #[test]
+    fn durations_are_read() {
+        for (text, hours) in
+            [("PT7200S", 2), ("P1DT1H", 25), ("P0Y0M30DT0H0M0.000S", 720), ("P1M", 744)]
+        {
+            assert_eq!(parse_duration(text), Some(SignedDuration::from_hours(hours)), "{text}");
+        }
+        assert_eq!(["", "1h", "-PT1H"].map(parse_duration), [None; 3]);
     }
 
     #[test]

@@ -63,8 +63,26 @@ pub(crate) fn signature_refusal(
     }
 }
 
+/// Whether a configured key is still to be believed now.
+pub(crate) fn check_current(
+    signer: &Signer,
+    idp: &IdentityProvider,
+    now: Timestamp,
+) -> Checked<()> {
+    // Metadata 4.3.2 with erratum E94. Whoever can block the download could otherwise keep a withdrawn key in use.
+    if let Some(end) = idp.policy.keys_valid_until.filter(|end| *end <= now) {
+        let fix = "See why the metadata URL gives no current copy. To go on without it, list the IdP's certificates.";
+        let mut refusal =
+            Refusal::new(Reason::SignatureInvalid, "the IdP's metadata has expired", fix)
+                .values(format_args!("a validUntil after {now}"), end);
+        refusal.unknown_key = true;
+        return Err(refusal);
+    }
+    check_chain(signer, idp, now)
+}
+
 /// With `validate_certificates`, one of the configured certificates for the signer's key must be valid now.
-pub(crate) fn check_chain(signer: &Signer, idp: &IdentityProvider, now: Timestamp) -> Checked<()> {
+fn check_chain(signer: &Signer, idp: &IdentityProvider, now: Timestamp) -> Checked<()> {
     let Some(roots) = &idp.policy.trust_roots else { return Ok(()) };
     let validate = |certificate| roots.validate(certificate, &idp.certificates, now);
     let Err(error) = validate(&signer.certificate) else { return Ok(()) };

@@ -16,8 +16,8 @@ use http::header::{ACCEPT, COOKIE, HOST, SET_COOKIE};
 use http::{HeaderMap, HeaderValue, Method};
 use jiff::{SignedDuration, Timestamp};
 use samlward_gate::{
-    Action, AppIdp, AppSettings, Gate, GateSettings, Idp, Mode, Observer, Pool, PublicUrl, Request,
-    Secret, Services, SessionSettings, Sessions, default_headers,
+    Action, AppIdp, AppSettings, Gate, GateSettings, Idp, Mode, Pool, PublicUrl, Request, Secret,
+    Services, SessionSettings, Sessions, Unobserved, default_headers,
 };
 use samlward_identity::{Allow, Area, Conditions, Mapping, Rule, Rules};
 use samlward_saml::{
@@ -143,13 +143,6 @@ fn app(sp: &ServiceProvider, idp: &IdentityProvider, rules: Option<Rules>) -> Ou
         strip_prefix: false,
         support_contact: None,
     })
-}
-
-struct Unobserved;
-
-impl Observer for Unobserved {
-    fn login(&self, _: &str, _: &'static str) {}
-    fn store_error(&self) {}
 }
 
 async fn gate(app: AppSettings) -> Outcome<Gate> {

@@ -18,6 +18,9 @@ pub struct Subject {
     pub sp_name_qualifier: Option<String>,
     pub sp_provided_id: Option<String>,
     pub session_index: Option<String>,
+    /// From an assertion's further AuthnStatements.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub other_session_indexes: Vec<String>,
 }
 
 /// The part of a session that is fixed at login.

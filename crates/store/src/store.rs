@@ -22,7 +22,7 @@ pub(crate) const BULK_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Rows per write of background work, so that logins get their turn in between.
 const BATCH: usize = 250;
-/// A replica whose clock is behind still accepts a message that has lapsed by ours.
+/// A lapsed message is still accepted by a replica whose clock is behind, or once `clock_skew` is raised.
 const USED_MESSAGE_GRACE: SignedDuration = SignedDuration::from_mins(10);
 
 /// A cheap handle on a store, for use from any tokio runtime. No call blocks its thread. A call

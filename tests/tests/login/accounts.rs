@@ -50,6 +50,26 @@ fn the_username_table_with_kill_9_after_every_login() {
     assert_eq!(names, ["bob", "the-octocat"]);
 }
 
+/// Anyone can edit an unsigned request to ask for a format whose value they choose.
+#[test]
+fn the_same_name_id_in_another_format_is_another_person() {
+    let site = Site::start("");
+    site.sign_in(&alice());
+    let name_id_format = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified".to_owned();
+    let look_alike = Person { name_id_format, ..alice() };
+    let line = assert_refused(&site, &site.try_sign_in(&look_alike), 403, "username_taken");
+    assert!(
+        line["expected"].to_string().contains("persistent")
+            && line["received"].to_string().contains("unspecified"),
+        "{line}"
+    );
+    assert_outcome(&site, &look_alike.clone().with("username", &["mallory"]), Ok("mallory"));
+
+    site.proxy.cli(&["accounts", "delete", "mallory"]).ok();
+    site.proxy.cli(&["accounts", "relink", "alice", "id-alice"]).ok();
+    assert_outcome(&site, &look_alike, Ok("alice"));
+}
+
 #[test]
 fn the_link_outlives_a_change_of_the_username_attribute() {
     let site = Site::start("");

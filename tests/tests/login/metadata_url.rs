@@ -7,6 +7,7 @@ use std::thread;
 use axum::Router;
 use axum::routing::get;
 use http::StatusCode;
+use jiff::{SignedDuration, Timestamp};
 use samlward_fixtures::{Metadata, keys};
 use samlward_tests::{Backend, Idp, Person, Site, wait_until};
 
@@ -98,6 +99,43 @@ fn a_broken_download_never_replaces_the_last_good_copy() {
     site.proxy.restart();
     site.sign_in(&alice());
     assert_refused(site, &site.client().try_sign_in(&next, &alice()), 403, "signature_invalid");
+}
+
+#[test]
+fn keys_count_until_their_metadata_expires_and_again_once_it_is_renewed() {
+    let published = Published::prepare("1h");
+    let site = &published.site;
+    let valid_for = |seconds| {
+        let end = Timestamp::now() + SignedDuration::from_secs(seconds);
+        published.publish(
+            StatusCode::OK,
+            Metadata::new(&site.idp.entity_id, &site.idp.sso_url).valid_until(end).xml(),
+        );
+        end
+    };
+    let end = valid_for(10);
+    site.proxy.start();
+    let signed_in_before = site.sign_in(&alice());
+    published.server.stop();
+    wait_until("the metadata's end", || Timestamp::now() >= end);
+    for _ in 0..2 {
+        let line = assert_refused(site, &site.try_sign_in(&alice()), 403, "signature_invalid");
+        assert_eq!(line["message"], "the IdP's metadata has expired");
+        assert_signed_in(&signed_in_before, "alice");
+        site.proxy.restart();
+    }
+    valid_for(3600);
+    published.server.resume();
+    site.sign_in(&alice());
+}
+
+#[test]
+fn a_file_past_its_valid_until_only_warns() {
+    let site = Site::prepare(Backend::start(), "");
+    let old = Metadata::new(&site.idp.entity_id, &site.idp.sso_url).valid_until(keys::year(2020));
+    site.proxy.write("corp.xml", old.xml()).start();
+    site.sign_in(&alice());
+    assert!(site.proxy.cli(&["check"]).stderr.contains("validUntil passed"));
 }
 
 #[test]

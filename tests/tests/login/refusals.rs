@@ -310,3 +310,29 @@ fn no_log_line_holds_a_cookie_or_a_response() {
     }
     assert!(!log.contains("SignatureValue"));
 }
+
+#[test]
+#[ignore = "needs xmlsec1"]
+fn with_force_authn_credentials_must_have_been_checked_since_the_login_began() {
+    let minutes_ago = |minutes| {
+        samlward_fixtures::xml::time(
+            jiff::Timestamp::now() - jiff::SignedDuration::from_mins(minutes),
+        )
+    };
+    let post = |site: &Site, instant: Option<&str>| {
+        let client = site.client();
+        let request = client.begin("/");
+        let response = site.idp.fixture(&request, &alice()).set(
+            "saml:AuthnStatement",
+            "AuthnInstant",
+            instant,
+        );
+        client.submit(&request.answer(&response.xml()))
+    };
+    let site = Site::start("idps: {corp: {force_authn: true}}");
+    assert_lands_at(&post(&site, Some(&minutes_ago(1))), ROOT);
+    for instant in [Some(&*minutes_ago(3)), Some("soon"), None] {
+        assert_refused(&site, &post(&site, instant), 403, "authn_context_mismatch");
+    }
+    assert_lands_at(&post(&Site::start(""), Some(&minutes_ago(600))), ROOT);
+}

@@ -1,7 +1,7 @@
 //! Logout messages to and from the IdP.
 
 use jiff::{SignedDuration, Timestamp};
-use samlward_fixtures::{Logout, Signature, assert_schema_valid, keys, xml};
+use samlward_fixtures::{Logout, Sent, Signature, assert_schema_valid, keys, xml};
 use samlward_tests::{Client, Person, Reply, Site};
 
 use crate::checks::*;
@@ -87,6 +87,56 @@ fn a_request_that_breaks_a_rule_ends_nothing() {
     }
 }
 
+/// The LogoutResponse that a refusal's page offers to take to the IdP.
+fn offered_answer(site: &Site, page: &Reply) -> Option<Sent> {
+    let text = page.text().replace("&#38;", "&");
+    let link = text.split('"').find(|it| it.starts_with(&site.idp.slo_url))?;
+    Some(Sent::from_redirect(link))
+}
+
+#[test]
+#[ignore = "needs xmlsec1, xmllint and the OASIS schemas"]
+fn the_idp_can_be_told_of_a_refusal_only_if_it_signed_the_request() {
+    let site = Site::start("");
+    let an_hour_ago = Timestamp::now() - SignedDuration::from_hours(1);
+    let stale = logout_of_alice(&site).id("_stale").at(an_hour_ago);
+    let answer = offered_answer(&site, &redirect(&site.client(), &stale)).unwrap();
+    assert_schema_valid(&answer.xml);
+    assert!(answer.is_signed_by(keys::sp()) && !answer.xml.contains("Success"));
+    assert!(answer.xml.contains("status:Requester") && answer.xml.contains("status:RequestDenied"));
+    assert_eq!(answer.attribute("InResponseTo"), Some("_stale"));
+    assert_eq!(answer.relay_state.as_deref(), Some("the IdP's state"));
+
+    for forged in
+        [stale.clone().unsigned(), stale.clone().signature(Signature::by(keys::stranger()))]
+    {
+        assert!(offered_answer(&site, &redirect(&site.client(), &forged)).is_none());
+    }
+    site.proxy.configure("idps: {corp: {binding: post}}").restart();
+    let page = post(&site.client(), &stale);
+    assert!(page.status == 403 && !page.text().contains("<script"), "{page:?}");
+    assert!(page.form().is_some_and(|form| form.field("SAMLResponse").is_some()), "{page:?}");
+}
+
+#[test]
+#[ignore = "needs xmlsec1"]
+fn a_request_may_name_the_index_of_any_authn_statement() {
+    let site = Site::start("");
+    let client = site.client();
+    let request = client.begin("/");
+    let second = "<saml:AuthnStatement SessionIndex=\"two\"/></saml:Assertion>";
+    let response = site
+        .idp
+        .fixture(&request, &alice())
+        .session_index("one")
+        .replace("</saml:Assertion>", second);
+    assert_lands_at(&client.submit(&request.answer(&response.xml())), ROOT);
+    redirect(&client, &logout_of_alice(&site).session_index("three")).sent();
+    assert_signed_in(&client, "alice");
+    redirect(&client, &logout_of_alice(&site).session_index("two")).sent();
+    assert_signed_out(&client);
+}
+
 #[test]
 fn a_request_is_used_once_also_across_kill_9() {
     let site = Site::start("");
@@ -152,7 +202,15 @@ fn outbound_logout_ends_the_session_first_and_repeats_the_subject_as_received() 
     let answer = Logout::response(&site.idp.entity_id, SLO, sent.id());
     for page in [redirect(&client, &answer), post(&client, &answer)] {
         assert!(page.status == 200 && page.text().contains("You are signed out"), "{page:?}");
-        assert_eq!(page.redirect(), None);
+        assert!(page.redirect().is_none() && !page.text().contains("may still"), "{page:?}");
+    }
+    let to_another = format!("_{}", "0".repeat(sent.id().len() - 1));
+    for unproven in [answer.unsigned(), Logout::response(&site.idp.entity_id, SLO, &to_another)] {
+        let page = redirect(&client, &unproven);
+        assert!(
+            page.status == 200 && page.text().contains("You may still be signed in at"),
+            "{page:?}"
+        );
     }
 }
 

@@ -1,5 +1,6 @@
 //! The store is down, and comes back.
 
+use samlward_fixtures::Logout;
 use samlward_fixtures::redis::Server;
 use samlward_tests::{Person, Signal, Site, wait_until};
 
@@ -24,6 +25,10 @@ fn logins_get_503_while_cached_sessions_go_on_and_all_recovers() {
     assert_refused(&refusal, 503, "store_unavailable");
     assert!(refusal.header("retry-after").is_some());
     assert_refused(&ask(&uncached), 503, "store_unavailable");
+    let logout = Logout::request(&site.idp.entity_id, "https://wiki.test/saml/slo", "id-alice");
+    let page = site.client().get(&format!("/saml/slo?{}", logout.query(None)));
+    assert_refused(&page, 503, "store_unavailable");
+    assert!(page.text().contains(&format!("{}?SAMLResponse=", site.idp.slo_url)), "{page:?}");
     let_pass(1.5);
     site.proxy.process().signal(Signal::HUP);
     site.proxy.wait_log(&[("message", "reloaded")]);

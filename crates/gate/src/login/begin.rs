@@ -10,6 +10,7 @@ use crate::decision::Reply;
 use crate::endpoints::SSO;
 use crate::gate::Visit;
 use crate::pages::{self, Form, Page, Script};
+use crate::pool::Lane;
 use crate::problem::{Cause, Problem};
 use crate::public_url::MAX_RETURN_TARGET;
 use crate::settings::Idp;
@@ -72,8 +73,11 @@ impl Visit<'_> {
         let (id, now) = (login.request_id.clone(), login.begun_at);
         let is_signed = provider.policy.sign_requests;
         let write = move || authn_request(&app.settings.sp, &provider, &id, &id, now);
-        let written =
-            if is_signed { self.gate.services.pool.run(0, write).await } else { Ok(write()) };
+        let written = if is_signed {
+            self.gate.services.pool.run(Lane::Anyone, 0, write).await
+        } else {
+            Ok(write())
+        };
         match written.and_then(|message| message.map_err(Problem::internal)) {
             Ok(message) => {
                 let mut reply = self.send_to_idp(message, "Signing you in");
@@ -90,10 +94,7 @@ impl Visit<'_> {
                 pages::redirect(StatusCode::FOUND, &url)
             }
             Outbound::Redirect(url) => pages::redirect(StatusCode::SEE_OTHER, &url),
-            Outbound::Post { url, fields } => {
-                let fields = fields.into_iter().map(|(name, value)| (name.to_owned(), value));
-                self.post_onwards(title, url, fields.collect())
-            }
+            Outbound::Post { url, fields } => self.post_onwards(title, url, fields),
         }
     }
 
@@ -101,7 +102,7 @@ impl Visit<'_> {
         &self,
         title: &'static str,
         url: String,
-        fields: Vec<(String, String)>,
+        fields: Vec<(&'static str, String)>,
     ) -> Reply {
         Page::new(self.settings(), title, "If nothing happens, choose Continue.")
             .form(Form::post(url, fields, Some("Continue")))

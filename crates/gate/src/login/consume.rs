@@ -67,7 +67,7 @@ impl Visit<'_> {
         let validate = move || {
             let message = PostedMessage::parse(&posted, &limits)?;
             let response = Response::from_post(&message, &limits)?;
-            // A Response around an encrypted assertion need not name its issuer.
+            // Some IdPs leave the Issuer out of a Response around an encrypted assertion.
             let login = pending.iter().find(|it| Some(&*it.request_id) == message.relay_state());
             let idp = app.settings.idp_claimed(response.claimed_issuer());
             let idp = idp.or_else(|| app.settings.idp_named(&login?.idp));
@@ -78,35 +78,6 @@ impl Visit<'_> {
             Ok(Arrival { assertion, idp: idp.clone(), message })
         };
         self.verify(body.len(), validate).await
-    }
-
-    /// Runs `check` on the pool, and once more if an unknown key led to newer metadata.
-    pub async fn verify<T: Send + 'static>(
-        &self,
-        bytes: usize,
-        check: impl Fn() -> Result<T, Box<Problem>> + Send + Sync + 'static,
-    ) -> Result<T, Box<Problem>> {
-        let check = Arc::new(check);
-        let run = async || {
-            let check = Arc::clone(&check);
-            self.gate.services.pool.run(bytes, move || check()).await?
-        };
-        let idps = &self.settings().idps;
-        let before: Vec<_> = idps.iter().map(|it| it.idp.provider.load_full()).collect();
-        let problem = match run().await {
-            Err(problem) if problem.unknown_key => problem,
-            outcome => return outcome,
-        };
-        let mut known = idps.iter().map(|it| &it.idp).zip(before);
-        if let Some((idp, before)) = known.find(|(idp, _)| Some(&idp.name) == problem.idp.as_ref())
-            && let Some(source) = &idp.source
-        {
-            Arc::clone(source).look_for_new_keys().await;
-            if !Arc::ptr_eq(&before, &idp.provider.load()) {
-                return run().await;
-            }
-        }
-        Err(problem)
     }
 
     async fn consume_unsolicited(&self, arrival: &Arrival) -> Reply {
@@ -186,8 +157,7 @@ impl Visit<'_> {
             ("RelayState", message.relay_state()),
             (REPOSTED, Some("1")),
         ];
-        let fields =
-            fields.into_iter().filter_map(|(name, it)| Some((name.to_owned(), it?.to_owned())));
+        let fields = fields.into_iter().filter_map(|(name, it)| Some((name, it?.to_owned())));
         self.post_onwards("Signing you in", self.settings().sp.acs_url.clone(), fields.collect())
     }
 

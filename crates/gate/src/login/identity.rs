@@ -1,6 +1,8 @@
 //! From a valid assertion to a person, and what to tell the operator when there is none.
 
-use samlward_identity::{Attribute, Claims, Identity, IdentityError, InvalidUsername};
+use samlward_identity::{
+    Attribute, Claims, Identity, IdentityError, InvalidUsername, NAME_ID, name_id_source,
+};
 use samlward_saml::ValidAssertion;
 
 use crate::problem::{Cause, Problem};
@@ -18,7 +20,7 @@ pub fn identify(idp: &AppIdp, assertion: &ValidAssertion) -> Result<Identity, Bo
         name_id_is_transient: assertion.name_id().is_transient(),
         attributes: attributes.collect(),
     };
-    idp.mapping.identify(claims).map_err(|error| {
+    let mut identity = idp.mapping.identify(claims).map_err(|error| {
         let (cause, fix) = match error {
             IdentityError::NoStableId => (
                 Cause::NoStableId,
@@ -32,7 +34,11 @@ pub fn identify(idp: &AppIdp, assertion: &ValidAssertion) -> Result<Identity, Bo
         };
         let names: Vec<&str> = assertion.attributes().iter().map(|it| &*it.name).collect();
         Problem::new(cause, error.to_string()).received(format!("attributes {names:?}")).fix(fix)
-    })
+    })?;
+    if identity.id_source == NAME_ID {
+        identity.id_source = name_id_source(assertion.name_id().format.as_deref());
+    }
+    Ok(identity)
 }
 
 /// The refusal of a first login whose username is of no use.

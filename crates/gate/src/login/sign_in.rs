@@ -18,13 +18,6 @@ use crate::sessions::{LiveSession, later};
 
 /// Many backends refuse a longer header.
 const LONG_HEADER_BYTES: usize = 8 * 1024;
-/// A used message is remembered this long past its end: for replicas whose clocks differ, and in
-/// case `clock_skew` is raised.
-const TICKET_MARGIN: SignedDuration = SignedDuration::from_mins(10);
-
-pub(crate) fn keep_until(usable_until: Timestamp, clock_skew: SignedDuration) -> Timestamp {
-    later(later(usable_until, clock_skew), TICKET_MARGIN)
-}
 
 /// A login's start is on our own clock, which the IdP's may be ahead of. Where there is one, the
 /// assertion's own time can be given the second that many IdPs round away.
@@ -43,6 +36,11 @@ impl Visit<'_> {
         let now = self.request.now;
         let sessions = &self.gate.services.sessions;
         let provider = idp.idp.provider.load_full();
+        if provider.policy.force_authn
+            && let Some(begun_at) = begun_at
+        {
+            check_authenticated_since(begun_at, assertion, provider.policy.clock_skew)?;
+        }
         let Identity { person, id_source, username, admin, .. } = identify(idp, assertion)?;
         let id = person.id.clone();
         let new_name = match username {
@@ -58,7 +56,7 @@ impl Visit<'_> {
                 issuer: provider.entity_id.clone(),
                 id: assertion.id().to_owned(),
                 not_used_before: not_used_before(assertion.issued_at().min(now), begun_at),
-                keep_until: keep_until(assertion.usable_until(), provider.policy.clock_skew),
+                keep_until: later(assertion.usable_until(), provider.policy.clock_skew),
             },
             issued_at: assertion.issued_at(),
             key,
@@ -66,7 +64,7 @@ impl Visit<'_> {
                 app: self.app.name().to_owned(),
                 idp: idp.idp.name.clone(),
                 idp_entity_id: provider.entity_id.clone(),
-                subject: subject_of(assertion.name_id(), assertion.session_index()),
+                subject: subject_of(assertion.name_id(), assertion.session_indexes()),
                 person,
                 began_at: now,
                 ends_at,
@@ -136,6 +134,28 @@ impl Visit<'_> {
                 );
             }
         }
+    }
+}
+
+/// Anyone can take ForceAuthn out of an unsigned request, so only the answer shows that it was obeyed.
+fn check_authenticated_since(
+    begun_at: Timestamp,
+    assertion: &ValidAssertion,
+    clock_skew: SignedDuration,
+) -> Result<(), Box<Problem>> {
+    // Many IdPs round down to the second.
+    let leeway = clock_skew.saturating_add(SignedDuration::from_secs(1));
+    match assertion.authenticated_at() {
+        Some(at) if later(at, leeway) >= begun_at => Ok(()),
+        at => Err(Problem::new(
+            Cause::Saml(Reason::AuthnContextMismatch),
+            "the IdP did not check the person's credentials afresh",
+        )
+        .compared(
+            format!("an AuthnInstant since {begun_at}"),
+            at.map_or("none".to_owned(), |at| at.to_string()),
+        )
+        .fix("have the IdP obey ForceAuthn for this app, or remove force_authn")),
     }
 }
 

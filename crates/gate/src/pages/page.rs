@@ -65,10 +65,16 @@ struct Support {
 impl Form {
     pub fn post(
         action: String,
-        fields: Vec<(String, String)>,
+        fields: Vec<(impl Into<String>, String)>,
         button: Option<&'static str>,
     ) -> Self {
+        let fields = fields.into_iter().map(|(name, value)| (name.into(), value)).collect();
         Self { method: "post", action, fields, organisation: None, button }
+    }
+
+    /// A form that is only a button.
+    pub fn button(action: String, label: &'static str) -> Self {
+        Self::post(action, Vec::<(String, _)>::new(), Some(label))
     }
 
     pub fn organisation(action: String, fields: Vec<(String, String)>, typed: String) -> Self {

@@ -6,7 +6,7 @@ use std::fmt::Display;
 
 use http::HeaderValue;
 use http::header::RETRY_AFTER;
-use samlward_saml::{Reason, Refusal};
+use samlward_saml::{Outbound, Reason, Refusal};
 use serde_json::json;
 use tracing::warn;
 
@@ -15,7 +15,7 @@ pub use cause::Cause;
 use crate::AUDIT;
 use crate::decision::{BodyError, Reply};
 use crate::endpoints::{LOGOUT, SSO};
-use crate::pages::{self, Page};
+use crate::pages::{self, Form, Page};
 use crate::request::Request;
 use crate::settings::{AppSettings, Idp};
 
@@ -153,12 +153,23 @@ impl Problem {
         self.with_retry_hint(pages::document(self.cause.status(), pages::JSON, body.to_string()))
     }
 
-    /// For a logout message from the IdP, which has then ended nothing.
-    pub(crate) fn logout_page(&self, app: &AppSettings, request: &Request) -> Reply {
-        let page = self.titled("You may still be signed in", Some(app), request);
-        self.with_retry_hint(
-            page.link("Sign out", app.url.endpoint(LOGOUT)).reply(self.cause.status()),
-        )
+    /// For a logout message from the IdP, which has then ended nothing. `answer` tells the IdP so.
+    pub(crate) fn logout_page(
+        &self,
+        app: &AppSettings,
+        request: &Request,
+        answer: Option<Outbound>,
+    ) -> Reply {
+        const GO_ON: &str = "Go on signing out of other apps";
+        let page = self
+            .titled("You may still be signed in", Some(app), request)
+            .link("Sign out", app.url.endpoint(LOGOUT));
+        let page = match answer {
+            Some(Outbound::Redirect(url)) => page.link(GO_ON, url),
+            Some(Outbound::Post { url, fields }) => page.form(Form::post(url, fields, Some(GO_ON))),
+            None => page,
+        };
+        self.with_retry_hint(page.reply(self.cause.status()))
     }
 
     pub(crate) fn page(&self, app: Option<&AppSettings>, request: &Request) -> Reply {

@@ -39,7 +39,7 @@ struct Token {
 
 impl SessionSettings {
     /// `max_lifetime` is applied on reading too, so that lowering it reaches live sessions.
-    pub(crate) fn capped(&self, began_at: Timestamp, ends_at: Timestamp) -> Timestamp {
+    pub fn capped(&self, began_at: Timestamp, ends_at: Timestamp) -> Timestamp {
         self.max_lifetime.map_or(ends_at, |max| ends_at.min(later(began_at, max)))
     }
 

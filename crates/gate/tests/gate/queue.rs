@@ -1,6 +1,7 @@
 //! What a message counts for while it waits for signature work.
 
 use std::pin::pin;
+use std::sync::mpsc::{Sender, channel};
 use std::task::{Context, Poll, Waker};
 
 use http::Method;
@@ -9,18 +10,42 @@ use samlward_gate::{Action, Pool};
 
 use crate::rig::Rig;
 
-#[tokio::test]
-async fn a_query_takes_as_many_places_as_it_could_fill_once_inflated() {
-    // Nothing runs on this pool until the end, so whatever enters the queue stays there.
+/// Nothing runs on this pool while the sender lives, so whatever enters the queue stays there.
+fn stall_pool(rig: &mut Rig, capacity: u32) -> Sender<()> {
     let workers = tokio::runtime::Builder::new_current_thread().max_blocking_threads(1).build();
     let workers = Box::leak(Box::new(workers.unwrap()));
-    let (_release, held) = std::sync::mpsc::channel::<()>();
+    let (release, held) = channel();
     workers.spawn_blocking(move || held.recv());
-
-    let mut rig = Rig::new(|_| ()).await;
-    rig.services.pool = Pool::new(workers.handle().clone(), 64);
+    rig.services.pool = Pool::new(workers.handle().clone(), capacity);
     rig.reload(|_| ());
+    release
+}
 
+#[tokio::test]
+async fn strangers_who_fill_the_queue_leave_room_for_a_signed_in_person() {
+    let mut rig = Rig::new(|_| ()).await;
+    let session = rig.sign_in(None).await;
+    let release = stall_pool(&mut rig, 2);
+    let mut context = Context::from_waker(Waker::noop());
+    let send = |cookies| {
+        Box::pin(rig.send(Method::POST, "/saml/slo", cookies, Some("SAMLRequest=".to_owned())))
+    };
+    let mut queued = ["", "", &session].map(send);
+    assert!(queued.iter_mut().all(|it| it.as_mut().poll(&mut context).is_pending()));
+
+    let Action::Respond(refusal) = send("").await else { panic!("no answer") };
+    assert_eq!(refusal.status(), 429);
+    assert!(String::from_utf8_lossy(refusal.body()).contains("signature_queue"));
+    drop(release);
+    for request in queued {
+        assert!(matches!(request.await, Action::Respond(reply) if reply.status() == 400));
+    }
+}
+
+#[tokio::test]
+async fn a_query_takes_as_many_places_as_it_could_fill_once_inflated() {
+    let mut rig = Rig::new(|_| ()).await;
+    let _release = stall_pool(&mut rig, 64);
     let message = url_encode(&base64(deflate(vec![b' '; 4_000_000])));
     let target = format!("/saml/slo?SAMLRequest={message}");
     assert!(target.len() < 64 * 1024);

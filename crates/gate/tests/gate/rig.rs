@@ -21,13 +21,6 @@ pub struct Rig {
     gate: Gate,
 }
 
-struct Unobserved;
-
-impl Observer for Unobserved {
-    fn login(&self, _: &str, _: &'static str) {}
-    fn store_error(&self) {}
-}
-
 pub fn duration(text: &str) -> SignedDuration {
     text.parse().unwrap()
 }

@@ -1,7 +1,9 @@
 //! Single logout through the browser (core, section 3.7; profiles, section 4.4).
 
 mod receive;
+mod request;
 mod send;
 
-pub use receive::{Logout, LogoutMessage, ValidLogoutRequest};
-pub use send::{logout_request, logout_response};
+pub use receive::{AddressedLogout, Logout, LogoutMessage};
+pub use request::ValidLogoutRequest;
+pub use send::{LogoutStatus, logout_request, logout_response, logout_response_with};

@@ -2,21 +2,20 @@
 
 use std::borrow::Cow;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use samlward_xmlsec::{Document, Element, is_signed};
 
+use super::ValidLogoutRequest;
 use crate::binding::{Carries, PostedMessage, QuerySignature, RedirectedMessage};
 use crate::limits::Limits;
-use crate::name_id::NameId;
 use crate::opener::Opener;
 use crate::parties::{IdentityProvider, ServiceProvider};
 use crate::refusal::{Checked, Reason, Refusal};
-use crate::time::{Clock, instant};
-use crate::uris::{PROTOCOL, SUCCESS};
+use crate::time::Clock;
+use crate::uris::SUCCESS;
 use crate::{protocol, trust};
 
-/// How long after its IssueInstant a LogoutRequest counts as recent.
-const REQUEST_LIFETIME: SignedDuration = SignedDuration::from_mins(5);
+const PARTIAL_LOGOUT: &str = "urn:oasis:names:tc:SAML:2.0:status:PartialLogout";
 
 /// A well-formed LogoutRequest or LogoutResponse within the limits. Nothing in it is believed yet.
 #[derive(Debug, Clone)]
@@ -28,26 +27,22 @@ pub struct LogoutMessage {
     limits: Limits,
 }
 
+/// A logout message from the IdP to this app. A request is signed, so the IdP is owed an answer even if it is refused.
+pub struct AddressedLogout<'a> {
+    received: &'a LogoutMessage,
+    signed: Option<Cow<'a, Document>>,
+}
+
 /// A logout message that passed every rule.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Logout {
     Request(ValidLogoutRequest),
-    /// The answer to a request of ours. Many IdPs do not sign it, so it must decide nothing but which page to show.
+    /// The answer to a request of ours. The caller must still match `in_response_to`.
     Response {
+        /// The IdP has signed that every session ended. Many IdPs sign no answer, which then proves nothing.
         success: bool,
         in_response_to: Option<String>,
     },
-}
-
-/// A signed, recent request to end sessions. The caller must still refuse a replay.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct ValidLogoutRequest {
-    id: String,
-    issued_at: Timestamp,
-    usable_until: Timestamp,
-    not_on_or_after: Option<Timestamp>,
-    name_id: NameId,
-    session_indexes: Vec<String>,
 }
 
 impl LogoutMessage {
@@ -96,34 +91,29 @@ impl LogoutMessage {
         idp: &IdentityProvider,
         now: Timestamp,
     ) -> Result<Logout, Box<Refusal>> {
+        self.authenticate(sp, idp, now)?.read(sp, idp, now)
+    }
+
+    /// The first half of [`LogoutMessage::validate`]: the signature, Issuer and Destination.
+    pub fn authenticate(
+        &self,
+        sp: &ServiceProvider,
+        idp: &IdentityProvider,
+        now: Timestamp,
+    ) -> Result<AddressedLogout<'_>, Box<Refusal>> {
         let signed = self.verify(idp, now)?;
         if signed.is_none() && self.carries == Carries::Request {
             let fix = "At the IdP, turn on signing of logout requests.";
             return Err(Refusal::new(Reason::Unsigned, "the LogoutRequest is not signed", fix)
                 .values("a signature", "none"));
         }
-        let message = signed.as_deref().unwrap_or(&self.document).root();
+        let addressed = AddressedLogout { received: self, signed };
+        let message = addressed.root();
         protocol::check_issuer(message, idp)?;
-        if signed.is_some() || message.attribute("Destination").is_some() {
+        if addressed.signed.is_some() || message.attribute("Destination").is_some() {
             protocol::check_destination(message, &sp.slo_url)?;
         }
-        match self.carries {
-            Carries::Request => {
-                let opener =
-                    Opener { keys: &sp.keys, limits: &self.limits, received: self.document.root() };
-                ValidLogoutRequest::read(
-                    message,
-                    &opener,
-                    Clock { now, skew: idp.policy.clock_skew },
-                )
-                .map(Logout::Request)
-            }
-            Carries::Response => Ok(Logout::Response {
-                success: protocol::status(message)?.0.first() == Some(&SUCCESS),
-                in_response_to: protocol::trimmed_attribute(message, "InResponseTo")
-                    .map(str::to_owned),
-            }),
-        }
+        Ok(addressed)
     }
 
     /// The signed form of the message, if it has a signature. One on the query covers every byte.
@@ -138,9 +128,45 @@ impl LogoutMessage {
         } else {
             return Ok(None);
         };
-        trust::check_chain(&signer, idp, now)?;
+        trust::check_current(&signer, idp, now)?;
         trust::check_strength(&signer, idp.policy.min_hash, idp.policy.min_rsa_bits)?;
         Ok(Some(signed))
+    }
+}
+
+impl AddressedLogout<'_> {
+    /// The ID that an answer must name, if this is a request and has one.
+    pub fn request_id(&self) -> Option<&str> {
+        protocol::trimmed_attribute(self.root(), "ID")
+            .filter(|_| self.received.carries == Carries::Request)
+    }
+
+    /// The second half of [`LogoutMessage::validate`].
+    pub fn read(
+        &self,
+        sp: &ServiceProvider,
+        idp: &IdentityProvider,
+        now: Timestamp,
+    ) -> Result<Logout, Box<Refusal>> {
+        let LogoutMessage { carries, document, limits, .. } = self.received;
+        let message = self.root();
+        if *carries == Carries::Request {
+            let opener = Opener { keys: &sp.keys, limits, received: document.root() };
+            let clock = Clock { now, skew: idp.policy.clock_skew };
+            return ValidLogoutRequest::read(message, &opener, clock).map(Logout::Request);
+        }
+        // Core 3.7.3.2: PartialLogout stands under Success.
+        let (codes, _) = protocol::status(message)?;
+        Ok(Logout::Response {
+            success: self.signed.is_some()
+                && codes.first() == Some(&SUCCESS)
+                && !codes.contains(&PARTIAL_LOGOUT),
+            in_response_to: protocol::trimmed_attribute(message, "InResponseTo").map(str::to_owned),
+        })
+    }
+
+    fn root(&self) -> Element<'_> {
+        self.signed.as_deref().unwrap_or(&self.received.document).root()
     }
 }
 
@@ -150,59 +176,4 @@ fn parse(carries: Carries, xml: &[u8], limits: &Limits) -> Checked<Document> {
         if carries == Carries::Request { "LogoutRequest" } else { "LogoutResponse" },
         limits,
     )
-}
-
-impl ValidLogoutRequest {
-    fn read(
-        request: Element<'_>,
-        opener: &Opener<'_>,
-        clock: Clock,
-    ) -> Checked<ValidLogoutRequest> {
-        let (id, issued_at) = protocol::id_and_instant(request)?;
-        let stale_at = issued_at.checked_add(REQUEST_LIFETIME).unwrap_or(Timestamp::MAX);
-        let not_on_or_after = instant(request, "NotOnOrAfter")?;
-        let usable_until = not_on_or_after.map_or(stale_at, |end| end.min(stale_at));
-        clock.check_started("the LogoutRequest", Some(issued_at))?;
-        clock.check_not_ended("the LogoutRequest", Some(usable_until))?;
-        let indexes =
-            request.children_named(PROTOCOL, "SessionIndex").map(|index| index.text().trim_ascii());
-        Ok(ValidLogoutRequest {
-            id: id.to_owned(),
-            issued_at,
-            usable_until,
-            not_on_or_after,
-            name_id: NameId::read(Some(request), opener)?,
-            session_indexes: indexes.filter(|index| !index.is_empty()).map(str::to_owned).collect(),
-        })
-    }
-
-    /// The ID by which a replay is known, and which the answer names.
-    pub fn id(&self) -> &str {
-        &self.id
-    }
-
-    /// The IssueInstant.
-    pub fn issued_at(&self) -> Timestamp {
-        self.issued_at
-    }
-
-    /// Until when the IdP wants it applied to assertions that arrive after it.
-    pub fn not_on_or_after(&self) -> Option<Timestamp> {
-        self.not_on_or_after
-    }
-
-    /// Remember the ID until this instant plus the clock skew.
-    pub fn usable_until(&self) -> Timestamp {
-        self.usable_until
-    }
-
-    /// Whose sessions to end.
-    pub fn name_id(&self) -> &NameId {
-        &self.name_id
-    }
-
-    /// Which of that person's sessions to end. None listed means all.
-    pub fn session_indexes(&self) -> &[String] {
-        &self.session_indexes
-    }
 }

@@ -1,4 +1,4 @@
-//! Logout messages to the IdP. They are always signed (profiles, 4.4.4).
+//! Logout messages to the IdP. They are always signed (profiles, 4.4.3.1 and 4.4.3.4).
 
 use jiff::Timestamp;
 use samlward_xmlsec::escape;
@@ -7,7 +7,31 @@ use crate::binding::{Outbound, SendError, send};
 use crate::name_id::NameId;
 use crate::parties::{IdentityProvider, ServiceProvider};
 use crate::protocol::{Draft, optional_attribute};
-use crate::uris::SUCCESS;
+
+/// What became of an IdP's LogoutRequest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LogoutStatus {
+    Done,
+    /// The request is at fault.
+    Denied,
+    /// This end is.
+    Failed,
+}
+
+impl LogoutStatus {
+    /// Core 3.2.1 and bindings 3.4.6. The codes go from the outermost in.
+    fn to_xml(self) -> String {
+        let codes: &[&str] = match self {
+            Self::Done => &["Success"],
+            Self::Denied => &["Requester", "RequestDenied"],
+            Self::Failed => &["Responder"],
+        };
+        let nested = codes.iter().rfold(String::new(), |inner, code| {
+            format!("<samlp:StatusCode Value=\"urn:oasis:names:tc:SAML:2.0:status:{code}\">{inner}</samlp:StatusCode>")
+        });
+        format!("<samlp:Status>{nested}</samlp:Status>")
+    }
+}
 
 /// Asks the IdP to end its session, naming it as the assertion did.
 pub fn logout_request(
@@ -42,6 +66,19 @@ pub fn logout_response(
     relay_state: Option<&str>,
     now: Timestamp,
 ) -> Result<Outbound, SendError> {
+    logout_response_with(LogoutStatus::Done, sp, idp, id, in_response_to, relay_state, now)
+}
+
+/// The same with any status.
+pub fn logout_response_with(
+    status: LogoutStatus,
+    sp: &ServiceProvider,
+    idp: &IdentityProvider,
+    id: &str,
+    in_response_to: &str,
+    relay_state: Option<&str>,
+    now: Timestamp,
+) -> Result<Outbound, SendError> {
     let endpoint = idp.slo.as_ref().ok_or(SendError::NoLogoutEndpoint)?;
     let draft = Draft {
         kind: "LogoutResponse",
@@ -49,7 +86,7 @@ pub fn logout_response(
         destination: endpoint.response_url.as_ref().unwrap_or(&endpoint.url),
         now,
         attributes: optional_attribute("InResponseTo", Some(in_response_to)),
-        content: format!("<samlp:Status><samlp:StatusCode Value=\"{SUCCESS}\"/></samlp:Status>"),
+        content: status.to_xml(),
     };
     send(&draft, sp, endpoint.binding, relay_state, Some(idp.policy.signing_algorithm))
 }

@@ -1,10 +1,10 @@
 //! One IdP's EntityDescriptor (metadata, sections 2.3.2 and 2.4.3).
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use samlward_xmlsec::{Certificate, Element, XMLDSIG, decode_base64};
 
 use super::MetadataError;
-use crate::parties::{Binding, Endpoint};
+use crate::parties::{Binding, Endpoint, is_web_url};
 use crate::protocol::trimmed_attribute;
 use crate::time;
 use crate::uris::{METADATA, PROTOCOL};
@@ -23,6 +23,8 @@ pub struct IdpMetadata {
     pub wants_signed_requests: bool,
     /// The earliest `validUntil` of the IdP's role and the elements around it.
     pub valid_until: Option<Timestamp>,
+    /// The shortest `cacheDuration` among the same.
+    pub cache_duration: Option<SignedDuration>,
     pub display_name: Option<String>,
 }
 
@@ -54,6 +56,7 @@ impl IdpMetadata {
             wants_signed_requests: trimmed_attribute(role, "WantAuthnRequestsSigned")
                 .is_some_and(|value| value == "1" || value.eq_ignore_ascii_case("true")),
             valid_until: valid_until(role)?,
+            cache_duration: inherited(role, "cacheDuration").filter_map(time::parse_duration).min(),
             display_name: display_name(role)
                 .map(|name| name.split_whitespace().collect::<Vec<_>>().join(" ")),
         })
@@ -67,12 +70,6 @@ fn endpoint(service: Element<'_>) -> Option<Endpoint> {
     let url =
         |name| trimmed_attribute(service, name).filter(|url| is_web_url(url)).map(str::to_owned);
     Some(Endpoint { binding, url: url("Location")?, response_url: url("ResponseLocation") })
-}
-
-/// The URL goes into a Location header or a form's action, where `javascript:` would run on the app's origin.
-fn is_web_url(url: &str) -> bool {
-    !url.contains(char::is_control)
-        && url::Url::parse(url).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
 }
 
 /// A key without `use` serves both purposes. A damaged certificate beside a good one is passed over, so that a mistake
@@ -106,11 +103,15 @@ fn signing_certificates(role: Element<'_>) -> Result<Vec<Certificate>, MetadataE
     }
 }
 
-fn valid_until(role: Element<'_>) -> Result<Option<Timestamp>, MetadataError> {
-    let texts = std::iter::once(role)
+/// An attribute's values on the role and on the elements around it.
+fn inherited<'a>(role: Element<'a>, name: &str) -> impl Iterator<Item = &'a str> {
+    std::iter::once(role)
         .chain(role.ancestors())
-        .filter_map(|level| trimmed_attribute(level, "validUntil"));
-    let instants: Option<Vec<_>> = texts.map(time::parse).collect();
+        .filter_map(move |level| trimmed_attribute(level, name))
+}
+
+fn valid_until(role: Element<'_>) -> Result<Option<Timestamp>, MetadataError> {
+    let instants: Option<Vec<_>> = inherited(role, "validUntil").map(time::parse).collect();
     Ok(instants.ok_or(MetadataError::BadValidUntil)?.into_iter().min())
 }
 

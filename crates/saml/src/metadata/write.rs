@@ -1,4 +1,4 @@
-//! Our own metadata (metadata, section 2.4.4).
+//! Our own metadata (metadata, sections 2.3.2 and 2.4.4).
 
 use samlward_xmlsec::{KeyPair, XMLDSIG, encode_base64, escape};
 
@@ -30,7 +30,7 @@ impl ServiceProvider {
         }
         format!(
             r#"<?xml version="1.0" encoding="UTF-8"?>
-<md:EntityDescriptor xmlns:md="{METADATA}" xmlns:ds="{XMLDSIG}" entityID="{entity_id}">
+<md:EntityDescriptor xmlns:md="{METADATA}" xmlns:ds="{XMLDSIG}" entityID="{entity_id}" cacheDuration="PT24H">
   <md:SPSSODescriptor protocolSupportEnumeration="{PROTOCOL}" AuthnRequestsSigned="{signs_requests}"{wants_signed}>
 {keys}    <md:SingleLogoutService Binding="{redirect}" Location="{slo_url}"/>
     <md:SingleLogoutService Binding="{post}" Location="{slo_url}"/>

@@ -13,7 +13,8 @@ pub struct ValidAssertion {
     pub(super) usable_until: Timestamp,
     pub(super) in_response_to: Option<String>,
     pub(super) name_id: NameId,
-    pub(super) session_index: Option<String>,
+    pub(super) session_indexes: Vec<String>,
+    pub(super) authenticated_at: Option<Timestamp>,
     pub(super) session_not_on_or_after: Option<Timestamp>,
     pub(super) attributes: Vec<Attribute>,
 }
@@ -46,7 +47,17 @@ impl ValidAssertion {
 
     /// The IdP's name for its own session, which logout messages repeat.
     pub fn session_index(&self) -> Option<&str> {
-        self.session_index.as_deref()
+        self.session_indexes.first().map(String::as_str)
+    }
+
+    /// The same from every AuthnStatement that has one. A logout request may name any of them.
+    pub fn session_indexes(&self) -> &[String] {
+        &self.session_indexes
+    }
+
+    /// When the IdP last checked the person's credentials, if it says so legibly.
+    pub fn authenticated_at(&self) -> Option<Timestamp> {
+        self.authenticated_at
     }
 
     /// When the IdP wants the session to end.

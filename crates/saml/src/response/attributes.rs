@@ -3,7 +3,7 @@
 use samlward_xmlsec::Element;
 
 use crate::opener::Opener;
-use crate::refusal::Checked;
+use crate::refusal::{Checked, Refusal};
 use crate::uris::ASSERTION;
 
 /// One Attribute element. An IdP may repeat a name.
@@ -24,8 +24,13 @@ pub(super) fn read(assertion: Element<'_>, opener: &Opener<'_>) -> Checked<Vec<A
         if element.is(ASSERTION, "Attribute") {
             attributes.push(attribute(element));
         } else if element.is(ASSERTION, "EncryptedAttribute") {
-            attributes
-                .extend(opener.open(element)?.root().child(ASSERTION, "Attribute").map(attribute));
+            let opened = opener.open(element)?;
+            let plain = opened.root().child(ASSERTION, "Attribute");
+            attributes.push(attribute(
+                plain.ok_or_else(|| {
+                    Refusal::malformed("an EncryptedAttribute holds no Attribute")
+                })?,
+            ));
         }
     }
     Ok(attributes)

@@ -16,7 +16,7 @@ pub(super) struct Confirmations<'a>(Vec<Element<'a>>);
 
 impl<'a> Confirmations<'a> {
     pub fn addressed_to(acs_url: &str, subject: Option<Element<'a>>) -> Checked<Confirmations<'a>> {
-        let (ours, others): (Vec<_>, Vec<_>) = subject
+        let (mut ours, others): (Vec<_>, Vec<_>) = subject
             .into_iter()
             .flat_map(|subject| subject.children_named(ASSERTION, "SubjectConfirmation"))
             .filter(|confirmation| trimmed_attribute(*confirmation, "Method") == Some(BEARER))
@@ -31,6 +31,11 @@ impl<'a> Confirmations<'a> {
                 fix,
             )
             .values(acs_url, listed(recipients)));
+        }
+        // Erratum E26: one confirmation must pass as a whole, so the request's ID and the time cannot come from two.
+        let names_request = |data: &Element<'_>| trimmed_attribute(*data, "InResponseTo").is_some();
+        if ours.iter().any(names_request) {
+            ours.retain(names_request);
         }
         Ok(Confirmations(ours))
     }

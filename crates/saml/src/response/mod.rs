@@ -2,6 +2,7 @@
 
 mod assertion;
 mod attributes;
+mod conditions;
 mod confirmation;
 mod envelope;
 mod rules;

@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use samlward_xmlsec::Element;
 
+use super::conditions::{check_audience, check_understood};
 use super::confirmation::Confirmations;
 use super::signed::{SignedAssertion, Wrapper};
 use super::trace::Trace;
@@ -10,7 +11,7 @@ use super::{Context, ValidAssertion, attributes};
 use crate::name_id::NameId;
 use crate::protocol::{self, at_most_one};
 use crate::refusal::{Checked, Reason, Refusal, listed};
-use crate::time::{Clock, instant};
+use crate::time::{self, Clock, instant};
 use crate::uris::ASSERTION;
 
 pub(super) fn apply(
@@ -75,54 +76,18 @@ pub(super) fn apply(
         usable_until,
         in_response_to: in_response_to.map(str::to_owned),
         name_id,
-        session_index: statements
+        session_indexes: statements
             .iter()
-            .find_map(|statement| statement.attribute("SessionIndex"))
-            .map(str::to_owned),
+            .filter_map(|it| it.attribute("SessionIndex"))
+            .map(str::to_owned)
+            .collect(),
+        authenticated_at: statements
+            .iter()
+            .filter_map(|it| time::parse(it.attribute("AuthnInstant")?))
+            .max(),
         session_not_on_or_after,
         attributes: attributes::read(assertion, &opener)?,
     })
-}
-
-/// Core 2.5.1.4: every restriction must hold, and within one any audience will do.
-fn check_audience<'a>(conditions: Option<Element<'a>>, entity_id: &str) -> Checked<Element<'a>> {
-    let refusal = |problem, received: String| {
-        let fix = "At the IdP, set the audience (entity ID) to the expected value, or set the app's entity_id.";
-        Refusal::new(Reason::AudienceMismatch, problem, fix).values(entity_id, received)
-    };
-    let conditions = conditions
-        .filter(|conditions| conditions.child(ASSERTION, "AudienceRestriction").is_some())
-        .ok_or_else(|| refusal("the assertion has no AudienceRestriction", listed([])))?;
-    for restriction in conditions.children_named(ASSERTION, "AudienceRestriction") {
-        let audiences = || {
-            restriction
-                .children_named(ASSERTION, "Audience")
-                .map(|audience| audience.text().trim_ascii())
-        };
-        if !audiences().any(|audience| audience == entity_id.trim_ascii()) {
-            return Err(refusal("the assertion is for another audience", listed(audiences())));
-        }
-    }
-    Ok(conditions)
-}
-
-/// Core 2.5.1.1: a condition that is not understood leaves validity unknown. The other two always hold here, since an
-/// assertion is used once and never passed on.
-fn check_understood(conditions: Element<'_>) -> Checked<()> {
-    const UNDERSTOOD: [&str; 3] = ["AudienceRestriction", "OneTimeUse", "ProxyRestriction"];
-    let Some(unknown) = conditions
-        .children()
-        .find(|child| !UNDERSTOOD.iter().any(|name| child.is(ASSERTION, name)))
-    else {
-        return Ok(());
-    };
-    let fix = "At the IdP, remove this condition for this app.";
-    Err(Refusal::new(
-        Reason::Malformed,
-        "the assertion has a condition that is not understood",
-        fix,
-    )
-    .values(listed(UNDERSTOOD), format_args!("{unknown:?}")))
 }
 
 /// Returns the instant from which the assertion could no longer pass, skew aside.

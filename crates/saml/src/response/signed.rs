@@ -56,7 +56,7 @@ impl<'a> SignedAssertion<'a> {
 
         let policy = &context.idp.policy;
         for signer in signers.iter().flatten() {
-            trust::check_chain(signer, context.idp, context.clock.now)?;
+            trust::check_current(signer, context.idp, context.clock.now)?;
         }
         trace.passed(Reason::SignatureInvalid);
         for signer in signers.iter().flatten() {

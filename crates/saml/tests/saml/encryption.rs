@@ -113,6 +113,15 @@ fn a_name_id_and_an_attribute_may_be_encrypted_alone() {
         );
     }
     setup().refuses(parts(Encryption::to(keys::stranger())), Reason::DecryptionFailed);
+
+    let something_else = response().edit(|document| {
+        let sealed = format!(
+            "<saml:EncryptedAttribute>{}</saml:EncryptedAttribute>",
+            to_sp().seal(b"<other/>")
+        );
+        xml::replace(document, xml::element(document, "saml:Attribute"), &sealed)
+    });
+    setup().refuses(something_else, Reason::Malformed);
 }
 
 #[test]

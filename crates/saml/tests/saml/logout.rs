@@ -150,10 +150,21 @@ fn a_signed_request_wrapped_anywhere_in_a_forgery_is_refused() {
 
 #[test]
 #[ignore = "needs xmlsec1"]
-fn a_response_need_not_be_signed_but_a_signature_must_verify() {
+fn only_a_signed_response_without_reservation_is_a_success() {
     let answer = || fixtures::Logout::response(IDP, SLO, "_ours");
     let failed = answer().edit(|xml| xml.replace("status:Success", "status:Responder"));
-    for (message, success) in [(answer(), true), (answer().unsigned(), true), (failed, false)] {
+    let partial = answer().edit(|xml| {
+        let nested =
+            "<samlp:StatusCode Value=\"urn:oasis:names:tc:SAML:2.0:status:PartialLogout\"/>";
+        xml::replace(
+            xml,
+            "status:Success\"/>",
+            &format!("status:Success\">{nested}</samlp:StatusCode>"),
+        )
+    });
+    for (message, success) in
+        [(answer(), true), (answer().unsigned(), false), (failed, false), (partial, false)]
+    {
         for outcome in in_both_bindings(&message) {
             assert_eq!(
                 outcome,

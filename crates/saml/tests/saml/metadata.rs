@@ -2,6 +2,7 @@
 
 use std::io::{self, BufReader, Read};
 
+use jiff::SignedDuration;
 use samlward_fixtures::{self as fixtures, Key, Metadata, Signature, aggregate, keys, saved, xml};
 use samlward_saml::{Binding, Endpoint, Hash, IdpMetadata, Limits, MetadataError, MetadataOptions};
 
@@ -57,6 +58,10 @@ fn everything_about_an_idp_is_read() {
         full.keys(&[keys::idp(), keys::next_idp(), keys::idp()]).valid_until(after(-60)).xml();
     let document =
         xml::with_attribute(&document, "md:SingleLogoutService", "ResponseLocation", Some(SP));
+    let document =
+        xml::with_attribute(&document, "md:EntityDescriptor", "cacheDuration", Some("PT1H30M"));
+    let document =
+        xml::with_attribute(&document, "md:IDPSSODescriptor", "cacheDuration", Some("P1D"));
     let endpoint = |binding, url: &str, response_url: Option<&str>| Endpoint {
         binding,
         url: url.into(),
@@ -74,6 +79,7 @@ fn everything_about_an_idp_is_read() {
         certificates: vec![certificate(keys::idp()), certificate(keys::next_idp())],
         wants_signed_requests: true,
         valid_until: Some(after(-60)),
+        cache_duration: Some(SignedDuration::from_mins(90)),
         display_name: None,
     };
     assert_eq!(read(document), Ok(expected));
@@ -298,11 +304,7 @@ fn only_the_signed_bytes_of_an_aggregate_are_read() {
     for document in [xml::with_attribute(&document, "md:EntitiesDescriptor", "ID", None), document]
     {
         let signed = Signature::by(keys::idp()).sign(&document, "md:EntitiesDescriptor");
-        let planted = xml::replace(
-            &signed,
-            "</ds:Signature>",
-            &format!("<ds:Object>{forged}</ds:Object></ds:Signature>"),
-        );
+        let planted = xml::replace(&signed, "</ds:KeyInfo>", &format!("{forged}</ds:KeyInfo>"));
         assert_eq!(read_signed(&planted).unwrap().certificates, [certificate(keys::idp())]);
         let signature = xml::element(&signed, "ds:Signature").to_owned();
         for wrapped in

@@ -74,7 +74,9 @@ fn outside_references_are_never_followed() {
     );
     let manifest =
         format!("<ds:Object><ds:Manifest>{reference}</ds:Manifest></ds:Object></ds:Signature>");
-    assert!(setup().post(xml::replace(&document, "</ds:Signature>", &manifest)).is_ok());
+    let with_manifest = setup().post(xml::replace(&document, "</ds:Signature>", &manifest));
+    assert!(listener.accept().is_err(), "the manifest was followed");
+    assert_refused(with_manifest, Reason::SignatureInvalid);
     let include = format!(
         "<include xmlns=\"http://www.w3.org/2001/XInclude\" href=\"{url}\"/><samlp:Status>"
     );

@@ -191,6 +191,15 @@ fn a_condition_that_is_not_understood_refuses() {
     setup().accepts(with("<saml:OneTimeUse/><saml:ProxyRestriction Count=\"0\"/>"));
     setup().refuses(with("<saml:Condition xsi:type=\"xs:anyType\"/>"), Reason::Malformed);
     setup().refuses(with("<OneTimeUse xmlns=\"urn:other\"/>"), Reason::Malformed);
+    setup()
+        .refuses(with("<saml:OneTimeUse><saml:OneTimeUse/></saml:OneTimeUse>"), Reason::Malformed);
+
+    let typed = |element, name| response().set(element, "xsi:type", Some(name));
+    setup().accepts(typed("saml:AudienceRestriction", "saml:AudienceRestrictionType"));
+    setup().accepts(typed("saml:Audience", "xs:anyURI"));
+    setup().refuses(typed("saml:AudienceRestriction", "xs:StricterType"), Reason::Malformed);
+    setup()
+        .refuses(response().set("saml:Conditions", "OnlyOn", Some("Mondays")), Reason::Malformed);
 }
 
 #[test]
@@ -232,6 +241,18 @@ fn recipient_and_window_must_hold_in_the_same_confirmation() {
         .set(CONFIRMATION, "NotOnOrAfter", Some(&xml::time(after(9000))));
     assert_eq!(setup().accepts(elsewhere_for_longer.clone()).usable_until(), after(300));
     setup().at(after(1000)).refuses(elsewhere_for_longer, Reason::Expired);
+}
+
+#[test]
+#[ignore = "needs xmlsec1"]
+fn request_and_window_must_hold_in_the_same_confirmation() {
+    let unasked_for_longer = with_two_confirmations().set(CONFIRMATION, "InResponseTo", None).set(
+        CONFIRMATION,
+        "NotOnOrAfter",
+        Some(&xml::time(after(9000))),
+    );
+    assert_eq!(setup().accepts(unasked_for_longer.clone()).in_response_to(), Some("_request"));
+    setup().at(after(1000)).refuses(unasked_for_longer, Reason::Expired);
 }
 
 #[test]

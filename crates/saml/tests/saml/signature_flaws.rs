@@ -129,6 +129,7 @@ fn wrapping_inside_an_encrypted_assertion_is_refused() {
         format!("{assertion}</decrypted><decrypted>{forged}"),
         within(&forged, "<saml:AuthnStatement", &format!("<saml:Advice>{assertion}</saml:Advice>")),
         within(assertion, "</ds:Signature>", &format!("<ds:Object>{forged}</ds:Object>")),
+        within(assertion, "</ds:KeyInfo>", &forged),
     ] {
         let sealed = Encryption::to(keys::sp()).seal(plaintext.as_bytes());
         let encrypted = format!("<saml:EncryptedAssertion>{sealed}</saml:EncryptedAssertion>");
@@ -351,10 +352,8 @@ fn markup_that_two_parsers_could_read_differently_is_refused() {
 fn what_is_hidden_in_the_signature_is_not_read() {
     let document = response().xml();
     let planted = xml::content(&forged_assertion(), "saml:Assertion").replace("staff", "admin");
-    let padded = xml::replace(
-        &document,
-        "</ds:Signature>",
-        &format!("<ds:Object>{planted}</ds:Object></ds:Signature>"),
-    );
-    assert_eq!(setup().post(padded).unwrap(), setup().post(document).unwrap());
+    let before =
+        |end: &str, text: &str| setup().post(xml::replace(&document, end, &format!("{text}{end}")));
+    assert_eq!(before("</ds:KeyInfo>", &planted).unwrap(), setup().post(&document).unwrap());
+    assert_refused(before("</ds:Signature>", "<ds:Object/>"), Reason::SignatureInvalid);
 }

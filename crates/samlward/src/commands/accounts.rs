@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Subcommand;
 use jiff::Timestamp;
 use samlward_gate::{AppIdp, AppSettings};
-use samlward_identity::{AdminMode, UsernameRules};
+use samlward_identity::{AdminMode, MAX_USERNAME_BYTES, UsernameRules};
 use samlward_store::{Account, AccountChange, AccountChanged};
 use serde::Serialize;
 use tracing::warn;
@@ -15,8 +15,6 @@ use super::operator::{Deed, Operator};
 use super::options::Options;
 use super::output::{self, counted, is_unprintable, time, yes_or_no};
 use crate::failure::Failure;
-
-const MAX_USERNAME_BYTES: usize = 255;
 
 #[derive(Subcommand)]
 pub enum Command {

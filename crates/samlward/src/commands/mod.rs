@@ -5,7 +5,6 @@ mod backup;
 mod check;
 mod demo;
 mod explain;
-mod gateway;
 mod handover;
 mod init;
 mod input;

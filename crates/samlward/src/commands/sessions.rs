@@ -81,8 +81,6 @@ fn revoke(username: &str, options: &Options) -> Result<(), Failure> {
 
 impl Listed {
     fn new(Session { login, username, admin, last_seen, .. }: Session, app: &AppSettings) -> Self {
-        // `max_lifetime` may have been lowered since the login.
-        let cap = app.session.max_lifetime.and_then(|life| login.began_at.checked_add(life).ok());
         Self {
             app: login.app,
             username,
@@ -92,7 +90,7 @@ impl Listed {
             name_id: login.subject.name_id,
             began_at: login.began_at,
             last_seen,
-            ends_at: cap.map_or(login.ends_at, |cap| cap.min(login.ends_at)),
+            ends_at: app.session.capped(login.began_at, login.ends_at),
         }
     }
 }

@@ -8,14 +8,16 @@ use arc_swap::ArcSwap;
 use jiff::{SignedDuration, Timestamp};
 use samlward_gate::{Idp, MetadataSource};
 use samlward_identity::Mapping;
-use samlward_saml::{Binding, Certificate, Hash, Limits, Policy, TrustRoots, name_id_format_uri};
+use samlward_saml::{
+    Binding, Certificate, Hash, Limits, Policy, TrustRoots, is_web_url, name_id_format_uri,
+};
 use serde::Deserialize;
 
 use super::Purpose;
 use super::mapping::{self, Domain};
 use super::scalar::{Count, Many, One, Scalar, Span, choice, get, list};
 use super::source::{ConfigError, Place};
-use crate::metadata::{Download, Feed, Reading, Recipe, Remote, is_web_url};
+use crate::metadata::{Download, Feed, Reading, Recipe, Remote};
 use crate::state_dir::StateDir;
 
 #[derive(Deserialize)]
@@ -135,7 +137,13 @@ impl Section {
 
         let provider = Arc::new(ArcSwap::from_pointee(reading.provider));
         let feed = feed.map(|(download, every, fetched_at)| {
-            Arc::new(Feed::new(download, Arc::clone(&provider), every, fetched_at))
+            Arc::new(Feed::new(
+                download,
+                Arc::clone(&provider),
+                every,
+                fetched_at,
+                reading.cache_duration,
+            ))
         });
         let idp = Idp {
             display_name: get(self.display_name).unwrap_or_else(|| name.clone()),
@@ -189,6 +197,7 @@ impl Section {
             trust_roots: trust_roots
                 .transpose()
                 .map_err(|it| place.at("validate_certificates").error(it))?,
+            keys_valid_until: None,
             clock_skew: get(self.clock_skew.take()).unwrap_or(default.clock_skew),
         };
         let insisted = get(self.sign_requests.take()).and_then(|SignRequests(insisted)| insisted);
@@ -203,6 +212,7 @@ impl Section {
                 &place.at("metadata_certificate"),
                 self.metadata_certificate.take(),
             )?,
+            is_fetched: false,
             policy,
             limits,
         })

@@ -47,7 +47,7 @@ impl Download {
             idp: idp.to_owned(),
             file_name: format!("metadata-{idp}-{url}.xml"),
             remote,
-            recipe,
+            recipe: Recipe { is_fetched: true, ..recipe },
             state,
         }
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use samlward_gate::MetadataSource;
 use samlward_saml::{Certificate, IdentityProvider};
 use tokio::sync::{Mutex, Semaphore};
@@ -17,6 +17,7 @@ use super::Download;
 /// Between fetches that an unknown key causes. A slow download lengthens it.
 const MIN_PAUSE: Duration = Duration::from_secs(5);
 const PAUSE_PER_DOWNLOAD_TIME: u32 = 20;
+/// Also the least that a `cacheDuration` counts for.
 const RETRY_AFTER_FAILURE: Duration = Duration::from_secs(60);
 /// Bounds on the logins that wait for a fetch, each of which holds its message in memory.
 const MAX_WAIT: Duration = Duration::from_secs(15);
@@ -26,6 +27,7 @@ pub struct Feed {
     download: Download,
     provider: Arc<ArcSwap<IdentityProvider>>,
     every: Duration,
+    cache_duration: parking_lot::Mutex<Option<SignedDuration>>,
     /// Seconds since the epoch.
     fetched_at: AtomicI64,
     /// Held during a fetch. Holds the time before which no unknown key causes another.
@@ -39,9 +41,11 @@ impl Feed {
         provider: Arc<ArcSwap<IdentityProvider>>,
         every: Duration,
         fetched_at: Timestamp,
+        cache_duration: Option<SignedDuration>,
     ) -> Self {
         let (turn, waiting) = (Arc::new(Mutex::new(Instant::now())), Semaphore::new(MAX_WAITING));
-        Self { download, provider, every, fetched_at: fetched_at.as_second().into(), turn, waiting }
+        let (cache_duration, fetched_at) = (cache_duration.into(), fetched_at.as_second().into());
+        Self { download, provider, every, cache_duration, fetched_at, turn, waiting }
     }
 
     pub fn idp(&self) -> &str {
@@ -58,12 +62,8 @@ impl Feed {
         // An old copy at the start means that the first download failed.
         let mut is_fresh = self.age_in_seconds(Timestamp::now()) < 5;
         loop {
-            tokio::time::sleep(if is_fresh {
-                self.every
-            } else {
-                self.every.min(RETRY_AFTER_FAILURE)
-            })
-            .await;
+            let cache_duration = *self.cache_duration.lock();
+            tokio::time::sleep(pause(self.every, cache_duration, is_fresh)).await;
             let (feed, turn) = (Arc::clone(&self), Arc::clone(&self.turn).lock_owned().await);
             let refresh = tokio::task::spawn_blocking(move || (feed.refresh(), turn).0);
             is_fresh = refresh.await.unwrap_or(false);
@@ -84,6 +84,7 @@ impl Feed {
                         "the IdP's signing keys changed"
                     );
                 }
+                *self.cache_duration.lock() = reading.cache_duration;
                 self.provider.store(Arc::new(reading.provider));
                 self.fetched_at.store(Timestamp::now().as_second(), Relaxed);
                 true
@@ -94,6 +95,12 @@ impl Feed {
             }
         }
     }
+}
+
+/// Metadata 4.3.1: the publisher can ask for its document to be fetched sooner.
+fn pause(every: Duration, cache_duration: Option<SignedDuration>, is_fresh: bool) -> Duration {
+    let asked = cache_duration.map_or(Duration::MAX, SignedDuration::unsigned_abs);
+    every.min(if is_fresh { asked.max(RETRY_AFTER_FAILURE) } else { RETRY_AFTER_FAILURE })
 }
 
 impl MetadataSource for Feed {
@@ -117,5 +124,26 @@ impl MetadataSource for Feed {
             };
             let _ = tokio::time::timeout(MAX_WAIT, fetch).await;
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cache_duration_or_a_failure_only_shortens_the_pause() {
+        for (every, asked, is_fresh, expected) in [
+            (3600, None, true, 3600),
+            (3600, Some(600), true, 600),
+            (3600, Some(86_400), true, 3600),
+            (3600, Some(0), true, 60),
+            (3600, Some(600), false, 60),
+            (5, Some(600), false, 5),
+        ] {
+            let found =
+                pause(Duration::from_secs(every), asked.map(SignedDuration::from_secs), is_fresh);
+            assert_eq!(found.as_secs(), expected, "{every} {asked:?} {is_fresh}");
+        }
     }
 }

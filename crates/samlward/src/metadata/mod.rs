@@ -7,5 +7,5 @@ mod remote;
 
 pub use download::Download;
 pub use feed::Feed;
-pub use recipe::{Reading, Recipe, is_web_url};
+pub use recipe::{Reading, Recipe};
 pub use remote::Remote;

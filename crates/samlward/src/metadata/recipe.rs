@@ -2,11 +2,11 @@
 
 use std::io::{BufReader, Read};
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use samlward_saml::{
     Binding, Certificate, Endpoint, IdentityProvider, IdpMetadata, Limits, MetadataOptions, Policy,
+    is_web_url,
 };
-use url::Url;
 
 /// What is set here wins over the metadata.
 #[derive(Clone, Default)]
@@ -19,6 +19,8 @@ pub struct Recipe {
     pub sign_requests: Option<bool>,
     /// If there are any, one of them must have signed the metadata.
     pub signers: Vec<Certificate>,
+    /// Nothing renews a file, so only fetched metadata stops counting at its `validUntil`.
+    pub is_fetched: bool,
     pub policy: Policy,
     pub limits: Limits,
 }
@@ -26,16 +28,8 @@ pub struct Recipe {
 pub struct Reading {
     pub provider: IdentityProvider,
     pub valid_until: Option<Timestamp>,
+    pub cache_duration: Option<SignedDuration>,
     sso_url_is_a_guess: bool,
-}
-
-/// Whether a browser may be sent there. A `javascript:` URL in a form would run in the app's origin.
-pub fn is_web_url(text: &str) -> bool {
-    let has_scheme =
-        |scheme: &str| text.get(..scheme.len()).is_some_and(|it| it.eq_ignore_ascii_case(scheme));
-    (has_scheme("https://") || has_scheme("http://"))
-        && !text.contains(char::is_control)
-        && Url::parse(text).is_ok()
 }
 
 impl Recipe {
@@ -61,19 +55,19 @@ impl Recipe {
             certificates: Vec::new(),
             wants_signed_requests: false,
             valid_until: None,
+            cache_duration: None,
             display_name: None,
         })
     }
 
     fn lay_over(&self, metadata: IdpMetadata) -> Result<Reading, String> {
-        let IdpMetadata { entity_id, mut sso, mut slo, certificates, valid_until, .. } = metadata;
+        let IdpMetadata { entity_id, sso, slo, certificates, valid_until, cache_duration, .. } =
+            metadata;
         let certificates =
             if self.certificates.is_empty() { certificates } else { self.certificates.clone() };
         if certificates.is_empty() {
             return Err("the IdP has no signing certificate; add it under certificates".to_owned());
         }
-        sso.retain(|endpoint| is_web_url(&endpoint.url));
-        slo.retain(|it| is_web_url(&it.url) && it.response_url.as_deref().is_none_or(is_web_url));
 
         let offered = preferred(&sso, self.binding.unwrap_or(Binding::Redirect));
         let binding = self.binding.or(offered.map(|it| it.binding)).unwrap_or(Binding::Redirect);
@@ -100,9 +94,11 @@ impl Recipe {
             None => offered.cloned(),
         };
         let sign_requests = self.sign_requests.unwrap_or(metadata.wants_signed_requests);
-        let policy = Policy { sign_requests, ..self.policy.clone() };
+        let keys_valid_until =
+            valid_until.filter(|_| self.is_fetched && self.certificates.is_empty());
+        let policy = Policy { sign_requests, keys_valid_until, ..self.policy.clone() };
         let provider = IdentityProvider { entity_id, sso, slo, certificates, policy };
-        Ok(Reading { provider, valid_until, sso_url_is_a_guess })
+        Ok(Reading { provider, valid_until, cache_duration, sso_url_is_a_guess })
     }
 }
 

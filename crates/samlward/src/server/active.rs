@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use http::{HeaderName, HeaderValue};
+use http::HeaderValue;
 use ipnet::IpNet;
 use jiff::{SignedDuration, Timestamp};
-use samlward_gate::{AppSettings, Gate, Idp, Services, identity_header_names};
+use samlward_gate::{AppSettings, Gate, Idp, Services, identity_header_names, in_title_case};
 use samlward_saml::Certificate;
 use tokio::task::JoinSet;
 use tracing::warn;
@@ -109,17 +109,12 @@ impl Backend {
             upstream,
             host: HeaderValue::from_str(app.url.authority()).map_err(Failure::failed)?,
             scheme: HeaderValue::from_static(if app.url.is_https() { "https" } else { "http" }),
-            identity_header_names: identity_header_names(app).iter().map(in_title_case).collect(),
+            identity_header_names: identity_header_names(app)
+                .iter()
+                .map(in_title_case)
+                .map(Bytes::from)
+                .collect(),
             traffic: metrics.traffic(&app.name),
         })
     }
-}
-
-/// Some old backends look a header up by its customary spelling.
-fn in_title_case(name: &HeaderName) -> Bytes {
-    let mut name = name.as_str().as_bytes().to_vec();
-    name.split_mut(|byte| *byte == b'-')
-        .filter_map(<[u8]>::first_mut)
-        .for_each(u8::make_ascii_uppercase);
-    name.into()
 }

@@ -203,8 +203,12 @@ fn existing<'a>(
 }
 
 /// Header parsers trim, so a backend would read a padded name as somebody else's.
+pub(super) fn is_plain_text(value: &str) -> bool {
+    !value.is_empty() && value.trim() == value && !value.contains(char::is_control)
+}
+
 fn check_text(field: &'static str, value: &str) -> Result<(), AccountRefusal> {
-    if value.is_empty() || value.trim() != value || value.chars().any(char::is_control) {
+    if !is_plain_text(value) {
         return Err(AccountRefusal::Invalid { field, value: value.to_owned() });
     }
     Ok(())

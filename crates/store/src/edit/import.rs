@@ -2,6 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use samlward_identity::is_same_source;
+
+use super::account::is_plain_text;
 use super::{Edit, LinkKey, Name, NameKey, Plan, Snapshot, Wanted};
 use crate::export::check_format;
 use crate::{Account, Export, FORMAT_VERSION, UsedMessage};
@@ -37,11 +40,7 @@ pub(crate) struct Import {
 impl Import {
     pub fn new(export: Export) -> Result<Self, ImportRefusal> {
         check_format(export.format)?;
-        let unusable = |account: &&Account| {
-            let username = &account.username;
-            let is_unfit = username.trim() != username || username.chars().any(char::is_control);
-            account.id.is_empty() || username.is_empty() || is_unfit
-        };
+        let unusable = |it: &&Account| it.id.is_empty() || !is_plain_text(&it.username);
         if let Some(Account { username, .. }) = export.accounts.iter().find(unusable) {
             let fault = format!("the account {username:?} has an unusable username or no id");
             return Err(ImportRefusal::Malformed(fault));
@@ -119,7 +118,8 @@ impl<'a> Known<'a> {
             let account = name.account()?;
             let same_person = |other: &Account| {
                 let sources = account.id_source.as_ref().zip(other.id_source.as_ref());
-                other.id == account.id && sources.is_none_or(|(ours, theirs)| ours == theirs)
+                other.id == account.id
+                    && sources.is_none_or(|(ours, theirs)| is_same_source(ours, theirs))
             };
             let mut linked = self.by_link.get(&LinkKey::of(account))?.iter().copied();
             linked.find(|other| other.account().is_some_and(same_person))

@@ -53,9 +53,14 @@ impl LogoutRequest {
             _ => true,
         };
         let listed = |index: &String| self.session_indexes.iter().any(|i| i.trim() == index.trim());
-        agree(&stored.format, &self.subject.format)
+        // The lookup trims more than this, and so also finds ids that a wide space keeps apart.
+        stored.name_id.trim_ascii() == self.subject.name_id.trim_ascii()
+            && agree(&stored.format, &self.subject.format)
             && agree(&stored.name_qualifier, &self.subject.name_qualifier)
             && agree(&stored.sp_name_qualifier, &self.subject.sp_name_qualifier)
-            && (self.session_indexes.is_empty() || stored.session_index.as_ref().is_none_or(listed))
+            && agree(&stored.sp_provided_id, &self.subject.sp_provided_id)
+            && (self.session_indexes.is_empty()
+                || stored.session_index.as_ref().is_none_or(listed)
+                || stored.other_session_indexes.iter().any(listed))
     }
 }

@@ -1,5 +1,7 @@
 //! A login: the assertion is used up, the account is found or made, and the session begins.
 
+use samlward_identity::is_same_source;
+
 use super::{Edit, LinkKey, Name, NameKey, NewSession, Plan, Snapshot, SubjectKey, Wanted};
 use crate::{Account, IfUnlinked, Session, SignIn, SignInRefusal, SignedIn, millis};
 
@@ -93,7 +95,10 @@ impl SignIn {
         let id = &self.login.person.id;
         account.idp_entity_id == self.login.idp_entity_id
             && (account.id == *id || self.id_ignore_case && account.id.eq_ignore_ascii_case(id))
-            && account.id_source.as_ref().is_none_or(|source| *source == self.id_source)
+            && account
+                .id_source
+                .as_ref()
+                .is_none_or(|source| is_same_source(source, &self.id_source))
     }
 
     fn new_account(&self, snapshot: &Snapshot) -> Result<Account, SignInRefusal> {

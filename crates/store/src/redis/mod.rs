@@ -38,7 +38,7 @@ pub(crate) struct Redis {
 impl Redis {
     pub async fn open(options: &RedisOptions, now: Timestamp) -> Result<Self, StoreError> {
         // With two providers compiled in, rustls picks none. An earlier choice stands.
-        #[allow(deprecated, reason = "ring is the provider that the rest of samlward uses")]
+        #[allow(deprecated, reason = "ring is the one provider that this crate has on its own")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let shared = Arc::new(Shared::new(options, now));
         let runtime =

@@ -67,15 +67,15 @@ impl<'a> Shape<'a> {
     }
 }
 
+/// Erratum E91: an Object is a place to hide things, and SAML has no use for one.
 fn signed_info(signature: Element<'_>) -> Result<Element<'_>, SignatureError> {
     let mut parts = signature.children();
     let info = parts.next().filter(|part| part.is(XMLDSIG, "SignedInfo"));
     let value = parts.next().filter(|part| part.is(XMLDSIG, "SignatureValue"));
-    match (info, value, parts.all(|part| part.is(XMLDSIG, "KeyInfo") || part.is(XMLDSIG, "Object")))
-    {
+    match (info, value, parts.all(|part| part.is(XMLDSIG, "KeyInfo"))) {
         (Some(info), Some(_), true) => Ok(info),
         _ => Err(SignatureError::Shape(
-            "the Signature must have one SignedInfo and one SignatureValue",
+            "the Signature must have one SignedInfo and one SignatureValue, and besides only KeyInfo",
         )),
     }
 }
@@ -112,7 +112,7 @@ fn referenced_id<'a>(
     }
 }
 
-/// Core 5.4.4: the enveloped transform, then at most a canonicalization.
+/// Core 5.4.4 lets a verifier take only transforms that leave nothing out: the enveloped one, then a canonicalization.
 fn check_transforms(transforms: Element<'_>) -> Result<Vec<&str>, SignatureError> {
     let steps: Vec<_> = transforms.children().take(3).collect();
     if let Some(unknown) =

@@ -141,6 +141,15 @@ impl<'a> Element<'a> {
         self.attributes_in("").find(|(found, _)| *found == name).map(|(_, value)| value)
     }
 
+    /// The namespace URI, local name and value of each attribute, apart from namespace declarations.
+    pub fn attributes(self) -> impl Iterator<Item = (&'a str, &'a str, &'a str)> {
+        let string = move |span| self.document.string(span);
+        self.document.attributes[self.node().attributes.range()]
+            .iter()
+            .map(move |it| (string(it.namespace), string(it.name), string(it.value)))
+            .filter(|(namespace, ..)| *namespace != XMLNS)
+    }
+
     /// The value of `xml:lang`.
     pub fn language(self) -> Option<&'a str> {
         self.attributes_in(XML).find(|(name, _)| *name == "lang").map(|(_, value)| value)

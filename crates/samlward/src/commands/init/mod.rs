@@ -1,6 +1,7 @@
 //! `samlward init`
 
 mod draft;
+mod gateway;
 mod keys;
 mod provider;
 mod questions;
@@ -15,9 +16,9 @@ use samlward_gate::AppSettings;
 
 use self::draft::Draft;
 use self::provider::Provider;
+use super::new_file;
 use super::options::Options;
 use super::output::{self, escaped};
-use super::{gateway, new_file};
 use crate::config::{Config, Gateway, Purpose};
 use crate::failure::Failure;
 

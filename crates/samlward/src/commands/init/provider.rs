@@ -8,7 +8,7 @@ use serde::Deserialize;
 use crate::commands::output::escaped;
 
 static PROVIDERS: LazyLock<Vec<Provider>> = LazyLock::new(|| {
-    serde_yaml::from_str(include_str!("../providers.yaml")).expect("providers.yaml is valid")
+    serde_yaml::from_str(include_str!("providers.yaml")).expect("providers.yaml is valid")
 });
 
 const ANY_IDP: [[&str; 2]; 5] = [

@@ -4,12 +4,12 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use samlward_gate::PublicUrl;
+use samlward_saml::is_web_url;
 
 use super::Site;
 use super::provider::Provider;
 use crate::commands::output;
 use crate::failure::Failure;
-use crate::metadata::is_web_url;
 
 /// The values that no configuration can do without.
 pub struct Answers {

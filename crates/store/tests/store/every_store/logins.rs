@@ -9,6 +9,7 @@ on_every_store! {
     people_who_map_to_one_username_collide,
     usernames_collide_whatever_their_case,
     another_source_or_idp_is_another_person,
+    a_link_to_any_name_id_takes_the_format_of_its_next_login,
     apps_keep_their_accounts_apart,
     ids_ignore_ascii_case_only_when_asked,
     ignoring_case_does_not_lift_a_suspension,
@@ -90,6 +91,16 @@ async fn another_source_or_idp_is_another_person(store: &Fixture) {
     assert_eq!(store.admit(from_uid("ada")).await.session.username, "bob");
     assert_eq!(store.admit(elsewhere("ada")).await.session.username, "cy");
     assert_eq!(store.admit(login("1", "bob")).await.session.username, "ada");
+}
+
+async fn a_link_to_any_name_id_takes_the_format_of_its_next_login(store: &Fixture) {
+    let as_format = |format| {
+        with(login("1", "ada"), |s| s.id_source = samlward_identity::name_id_source(format))
+    };
+    store.admit(login("1", "ada")).await;
+    assert!(!store.admit(as_format(Some("urn:persistent"))).await.account_created);
+    assert_eq!(holder(store.refuse(as_format(None)).await), "1");
+    store.admit(as_format(Some(" urn:persistent "))).await;
 }
 
 async fn apps_keep_their_accounts_apart(store: &Fixture) {

@@ -40,6 +40,7 @@ async fn a_logout_finds_one_subject_of_one_idp_in_one_app(store: &Fixture) {
     let meant = sorted([begin(store, named("n")).await, begin(store, named("\n n ")).await]);
     let others = [
         begin(store, named("N")).await,
+        begin(store, named("n\u{a0}")).await,
         store.begin(with(login("n", "bob"), |s| s.login.idp_entity_id = "urn:other".into())).await,
         store.begin(with(login("n", "ada"), |s| s.login.app = "shop".into())).await,
     ];
@@ -58,10 +59,16 @@ async fn session_indexes_narrow_a_logout(store: &Fixture) {
     let listed = ["a".into(), "c".into(), "z".into()];
     assert_eq!(log_out(store, &indexed("b"), &listed).await, sorted([a, c, without]));
     assert_eq!(log_out(store, &indexed("z"), &[]).await, [b]);
+
+    let two =
+        begin(store, Subject { other_session_indexes: vec!["e".into()], ..indexed("d") }).await;
+    assert_eq!(log_out(store, &named("n"), &listed).await, []);
+    assert_eq!(log_out(store, &named("n"), &["e".into()]).await, [two]);
 }
 
 async fn format_and_qualifiers_count_where_both_sides_have_them(store: &Fixture) {
-    let variants: [fn(&str) -> Subject; 3] = [
+    let variants: [fn(&str) -> Subject; 4] = [
+        |value| Subject { sp_provided_id: Some(value.into()), ..named("n") },
         |value| Subject { format: Some(value.into()), ..named("n") },
         |value| Subject { name_qualifier: Some(value.into()), ..named("n") },
         |value| Subject { sp_name_qualifier: Some(value.into()), ..named("n") },

@@ -4,8 +4,7 @@ mod template;
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use http::HeaderName;
-use samlward_gate::{AppSettings, identity_header_names};
+use samlward_gate::{AppSettings, identity_header_names, in_title_case};
 use url::{Position, Url};
 
 use self::template::Values;
@@ -26,10 +25,10 @@ pub fn run(gateway: Gateway, config: &Config, app: &AppSettings) -> Result<Strin
     describe_headers(&mut values, app)?;
     values.list("note", notes(config, app));
     Ok(values.fill(match gateway {
-        Gateway::Nginx => include_str!("gateway/nginx.conf"),
-        Gateway::Caddy => include_str!("gateway/Caddyfile"),
-        Gateway::Traefik => include_str!("gateway/traefik.yaml"),
-        Gateway::Envoy => include_str!("gateway/envoy.yaml"),
+        Gateway::Nginx => include_str!("nginx.conf"),
+        Gateway::Caddy => include_str!("Caddyfile"),
+        Gateway::Traefik => include_str!("traefik.yaml"),
+        Gateway::Envoy => include_str!("envoy.yaml"),
     }))
 }
 
@@ -126,19 +125,10 @@ fn describe_headers(values: &mut Values, app: &AppSettings) -> Result<(), Failur
     for name in &names {
         plain("the header", name.as_str(), "-_")?;
     }
+    // Go's spelling, on which Caddy's placeholders depend.
     values.list("header", names.iter().map(in_title_case));
     values.list("header_variable", names.iter().map(|name| name.as_str().replace('-', "_")));
     Ok(())
-}
-
-/// Go's spelling, on which Caddy's placeholders depend.
-fn in_title_case(name: &HeaderName) -> String {
-    let mut spelled = String::new();
-    for letter in name.as_str().chars() {
-        let begins_word = spelled.is_empty() || spelled.ends_with('-');
-        spelled.push(if begins_word { letter.to_ascii_uppercase() } else { letter });
-    }
-    spelled
 }
 
 /// What the operator must still add.
