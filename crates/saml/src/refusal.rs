@@ -185,7 +185,7 @@ impl From<XmlError> for Box<Refusal> {
             XmlError::TooCostly => {
                 let fix = "Have the IdP use exclusive canonicalization, with fewer or shorter namespaces.";
                 Refusal::new(Reason::TooLarge, error, fix)
-                    .public("The message makes too much use of XML namespaces.")
+                    .public("The message has too many XML namespaces or names.")
             }
             _ => Refusal::malformed(error),
         }

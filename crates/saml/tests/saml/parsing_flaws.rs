@@ -172,6 +172,30 @@ fn canonicalization_that_would_take_too_long_is_not_begun() {
 }
 
 #[test]
+#[ignore = "needs xmlsec1"]
+fn a_flood_of_distinct_names_never_reaches_libxml2() {
+    let document = response().xml();
+    let kinds: [fn(usize) -> String; 7] = [
+        |n| format!("<a{n}/>"),
+        |n| format!("<a b{n}=''/>"),
+        |n| format!("<a xmlns:p{n}='u:a'/>"),
+        |n| format!("<a xmlns='u:{n}'/>"),
+        |n| format!("<a xml:id='i{n}'/>"),
+        |n| format!("<?p{n}?>"),
+        |n| format!("<a/>{}", format!("{n:020b}").replace('0', " ").replace('1', "\t")),
+    ];
+    for kind in kinds {
+        let with = |count| {
+            let ballast =
+                format!("<a>{}</a><samlp:Status>", (0..count).map(kind).collect::<String>());
+            setup().post(xml::replace(&document, "<samlp:Status>", &ballast))
+        };
+        assert!(with(9_000).is_ok(), "{}", kind(0));
+        assert_refused(with(20_000), Reason::TooLarge);
+    }
+}
+
+#[test]
 fn repeated_form_and_query_parameters_are_refused() {
     let limits = Limits::default();
     let form = response().signed(Signed::Nothing).form(Some("a b"));

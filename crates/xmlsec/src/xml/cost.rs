@@ -3,6 +3,9 @@
 //! The limits bound depth and namespaces one by one, but canonicalization multiplies them with the number of elements,
 //! and it runs before any signature has been checked.
 
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
 use super::XmlError;
 
 /// Every document may take this many steps, and more in line with its length. Real messages take a few thousand.
@@ -11,8 +14,12 @@ const STEPS_PER_BYTE: u64 = 8;
 /// Every document may grow by this many bytes, and more in line with its length.
 const FREE_GROWTH: u64 = 1 << 20;
 const GROWTH_PER_BYTE: u64 = 8;
+/// libxml2 keeps every distinct name in a table that stops growing, so each further one takes longer to find.
+const MAX_NAMES: usize = 10_000;
+/// Names are counted only from this byte on, which spares an ordinary message the work.
+const FREE_NAME_BYTES: u64 = 32 * 1024;
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Cost {
     /// Steps to look up one prefix from every element.
     one_lookup: u64,
@@ -22,6 +29,8 @@ pub(super) struct Cost {
     sorting: u64,
     /// Bytes of namespace declarations that exclusive canonicalization may repeat.
     growth: u64,
+    /// Their hashes, under the set's own random key.
+    names: HashSet<u64>,
 }
 
 impl Cost {
@@ -50,11 +59,18 @@ impl Cost {
         }
     }
 
+    /// Counts a text that libxml2 would keep among its names, after `position` bytes of the document.
+    pub fn add_name(&mut self, name: &str, position: u64) {
+        if position > FREE_NAME_BYTES && self.names.len() <= MAX_NAMES {
+            self.names.insert(self.names.hasher().hash_one(name));
+        }
+    }
+
     /// Whether canonicalization is affordable: exclusive with a PrefixList of this length, or else inclusive.
     pub fn allows(&self, listed_prefixes: Option<usize>, length: usize) -> bool {
         let lookups = listed_prefixes
             .map_or(self.all_lookups, |count| self.one_lookup.saturating_mul(count as u64));
         let steps = lookups.saturating_add(self.one_lookup).saturating_add(self.sorting);
-        steps <= FREE_STEPS + STEPS_PER_BYTE * length as u64
+        self.names.len() <= MAX_NAMES && steps <= FREE_STEPS + STEPS_PER_BYTE * length as u64
     }
 }

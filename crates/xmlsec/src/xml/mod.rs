@@ -31,7 +31,9 @@ pub enum XmlError {
     /// Past the limit of this name.
     #[error("the XML goes past the limit {name} ({limit})")]
     Limit { name: &'static str, limit: usize },
-    #[error("the XML uses namespaces in a way that is too costly to canonicalize")]
+    #[error(
+        "the XML is too costly to canonicalize, for its namespaces or its number of distinct names"
+    )]
     TooCostly,
     #[error("the XML has a DOCTYPE, which is never accepted")]
     Doctype,

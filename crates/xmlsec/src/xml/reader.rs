@@ -48,13 +48,18 @@ pub(super) fn read(
             }
             Event::End(_) => builder.close(&mut consume),
             Event::Text(text) if builder.open.is_empty() && text.trim_ascii().is_empty() => {}
-            Event::Text(text) => builder.characters(&text.xml10_content())?,
+            Event::Text(text) => {
+                if text.trim_ascii().is_empty() {
+                    builder.count_name(&text);
+                }
+                builder.characters(&text.xml10_content())?;
+            }
             Event::CData(text) => builder.characters(&text.xml10_content())?,
             Event::GeneralRef(reference) => builder.reference(&reference)?,
             Event::DocType(_) => return Err(XmlError::Doctype),
             Event::Decl(_) if builder.document.nodes.is_empty() => {}
             Event::Decl(_) => return Err(XmlError::malformed("a misplaced XML declaration")),
-            Event::PI(_) => builder.instruction()?,
+            Event::PI(instruction) => builder.instruction(instruction.target())?,
             Event::Comment(_) => {}
             Event::Eof => return builder.finish(),
         }
@@ -118,6 +123,7 @@ impl<'a> Builder<'a> {
         });
 
         let attributes = self.read_attributes(tag)?;
+        self.count_name(tag.name().into_inner());
         let (prefix, name) = split_name(tag.name().into_inner())?;
         let namespace = self.resolve(prefix)?;
         if self.document.nodes.get(parent).is_none_or(|parent| parent.namespace != namespace) {
@@ -148,8 +154,13 @@ impl<'a> Builder<'a> {
             if attribute.value.contains('<') || has_control_character(&value) {
                 return Err(XmlError::malformed("a forbidden character in an attribute"));
             }
+            let key = attribute.key.into_inner();
+            self.count_name(key);
+            if key == "xml:id" || key.starts_with("xmlns") {
+                self.count_name(&value);
+            }
             let value = self.store(&value);
-            match split_name(attribute.key.into_inner())? {
+            match split_name(key)? {
                 ("", "xmlns") => self.declare("", value)?,
                 ("xmlns", prefix) => self.declare(prefix, value)?,
                 (prefix, name) => {
@@ -243,7 +254,8 @@ impl<'a> Builder<'a> {
         )
     }
 
-    fn instruction(&mut self) -> Result<(), XmlError> {
+    fn instruction(&mut self, target: &str) -> Result<(), XmlError> {
+        self.count_name(target);
         self.outer_instructions += usize::from(self.open.is_empty());
         if self.outer_instructions > MAX_OUTER_INSTRUCTIONS {
             return Err(XmlError::malformed(
@@ -261,6 +273,10 @@ impl<'a> Builder<'a> {
         } else {
             Err(XmlError::Truncated)
         }
+    }
+
+    fn count_name(&mut self, name: &str) {
+        self.document.cost.add_name(name, self.position);
     }
 
     fn store(&mut self, text: &str) -> Span {
