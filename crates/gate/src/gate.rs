@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use jiff::SignedDuration;
 use samlward_saml::Limits;
+use tokio::sync::{Mutex, MutexGuard};
 
 use crate::app::App;
 use crate::decision::{Action, BodyError, BodyWanted, Decision, Purpose, Reply};
@@ -45,6 +46,7 @@ impl Observer for Unobserved {
 /// Decides on requests under one configuration.
 pub struct Gate {
     router: Router,
+    costly_turn: Mutex<()>,
     pub(crate) services: Services,
     pub(crate) secret: Secret,
     pub(crate) jwt: JwtSigner,
@@ -75,7 +77,16 @@ impl Gate {
         let router =
             Router::new(apps.map(|(i, app)| Arc::new(App::new(i, app, &secret))).collect());
         let jwt = JwtSigner::new(&secret)?;
-        Ok(Self { router, services, secret, jwt, limits, sessions_per_account, store_grace })
+        Ok(Self {
+            router,
+            costly_turn: Mutex::new(()),
+            services,
+            secret,
+            jwt,
+            limits,
+            sessions_per_account,
+            store_grace,
+        })
     }
 
     /// The apps, in the order of the settings.
@@ -85,6 +96,7 @@ impl Gate {
 
     /// Grants a request, answers it, or asks for its body.
     pub async fn decide(&self, request: &Request<'_>) -> Decision {
+        let _turn = self.turn_if_costly(request).await;
         if let Some(app) = self.router.consumer(request) {
             let action = Box::pin(self.visit(app, request).serve(Endpoint::Consume)).await;
             return Decision { app: Some(app.index), action };
@@ -132,6 +144,7 @@ impl Gate {
 
     /// Whether the request brings a live session of its app. It grants nothing.
     pub async fn is_signed_in(&self, request: &Request<'_>) -> bool {
+        let _turn = self.turn_if_costly(request).await;
         match self.router.route(request) {
             Ok((app, _)) => self.visit(app, request).is_signed_in().await,
             Err(_) => false,
@@ -143,6 +156,16 @@ impl Gate {
         let app = app.and_then(|index| self.router.apps().get(index)).map(|app| &app.settings);
         problem.log("refused", app, request);
         problem.reply(app, request)
+    }
+
+    /// Costly requests go one at a time, and all others on the thread go between each two.
+    async fn turn_if_costly(&self, request: &Request<'_>) -> Option<MutexGuard<'_, ()>> {
+        if !self.router.is_costly(request) {
+            return None;
+        }
+        let turn = Box::pin(self.costly_turn.lock()).await;
+        tokio::task::yield_now().await;
+        Some(turn)
     }
 
     fn visit<'a>(&'a self, app: &'a Arc<App>, request: &'a Request<'a>) -> Visit<'a> {

@@ -26,6 +26,16 @@ impl Router {
         &self.apps
     }
 
+    /// Whether deciding may take a hundred times as long as usual, for a path that anyone can send.
+    pub fn is_costly(&self, request: &Request) -> bool {
+        let returns_to_costly_path = || {
+            let target = request.parameter("return_to").unwrap_or_default();
+            !Readings::are_few(target.split(['?', '#']).next().unwrap_or_default().as_bytes())
+        };
+        (self.paths_matter && !Readings::are_few(request.path()))
+            || (request.path().ends_with(b"/sso") && returns_to_costly_path())
+    }
+
     /// The app that consumes this POST. An ACS URL may lie outside the app's own URL.
     pub fn consumer(&self, request: &Request) -> Option<&Arc<App>> {
         if request.method != Method::POST {

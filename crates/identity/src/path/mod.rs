@@ -10,9 +10,15 @@ use std::borrow::Cow;
 
 use percent_encoding::percent_decode_str;
 
-/// Bounds on the work that one request can ask for. Ordinary paths have one to three readings.
-const MAX_READINGS: usize = 256;
-const MAX_TOTAL_BYTES: usize = 256 * 1024;
+/// A bound on the work that one request can ask for.
+const MOST: Budget = Budget { readings: 256, bytes: 256 * 1024 };
+/// Ordinary paths have one to three readings.
+const FEW: Budget = Budget { readings: 8, bytes: 2 * 1024 };
+
+struct Budget {
+    readings: usize,
+    bytes: usize,
+}
 
 /// A path so ambiguous that its readings were not all listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,6 +49,15 @@ enum Case {
 impl<'a> Readings<'a> {
     /// The readings of a path, which has no query.
     pub fn of(path: &'a [u8]) -> Result<Self, TooManyReadings> {
+        Self::within(path, &MOST)
+    }
+
+    /// Whether listing a path's readings takes about as little time as any request does.
+    pub fn are_few(path: &'a [u8]) -> bool {
+        Self::within(path, &FEW).is_ok()
+    }
+
+    fn within(path: &'a [u8], budget: &Budget) -> Result<Self, TooManyReadings> {
         if steps::is_plain(path) {
             return Ok(Self { first: Cow::Borrowed(path), others: Vec::new() });
         }
@@ -50,15 +65,15 @@ impl<'a> Readings<'a> {
         let mut bytes = path.len();
         let mut next = 0;
         while let Some(current) = all.get(next).cloned() {
+            if all.len() > budget.readings || bytes > budget.bytes {
+                return Err(TooManyReadings);
+            }
             for step in steps::ALL {
                 let reading = step(&current);
                 if !all.contains(&reading) {
                     bytes += reading.len();
                     all.push(reading);
                 }
-            }
-            if all.len() > MAX_READINGS || bytes > MAX_TOTAL_BYTES {
-                return Err(TooManyReadings);
             }
             next += 1;
         }
