@@ -9,10 +9,10 @@ use std::sync::{Arc, LazyLock};
 
 use http::{HeaderMap, Method};
 use jiff::Timestamp;
-use samlward::config::{Config, Purpose};
+use samlward::config::{Config, ConfigError, Purpose};
 use samlward_fixtures::{Metadata, Response, keys};
 use samlward_gate::{
-    Action, AppSettings, Gate, GateSettings, Mode, Unobserved, Pool, Request, Services, Sessions,
+    Action, AppSettings, Gate, GateSettings, Mode, Pool, Request, Services, Sessions, Unobserved,
 };
 use samlward_saml::IdentityProvider;
 use samlward_store::{Location, Store};
@@ -47,12 +47,16 @@ static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 static RUNTIME: LazyLock<Runtime> =
     LazyLock::new(|| Builder::new_current_thread().enable_all().build().unwrap());
-static GATE: LazyLock<Gate> = LazyLock::new(|| {
+static SERVICES: LazyLock<Services> = LazyLock::new(|| {
     let store = RUNTIME.block_on(Store::open(&Location::Memory, *NOW)).unwrap();
     let sessions = Arc::new(Sessions::new(store, Arc::new(Unobserved)));
-    let pool = Pool::new(RUNTIME.handle().clone(), 16);
-    Gate::new(settings(), Services { sessions, pool, observer: Arc::new(Unobserved) }).unwrap()
+    Services {
+        sessions,
+        pool: Pool::new(RUNTIME.handle().clone(), 16),
+        observer: Arc::new(Unobserved),
+    }
 });
+static GATE: LazyLock<Gate> = LazyLock::new(|| gate(settings()));
 
 /// Writes the keys and the seeds, unless an earlier run has.
 pub fn prepare(seeds: impl FnOnce() -> Vec<String>) {
@@ -94,8 +98,16 @@ pub fn send(method: &Method, target: &[u8], headers: &HeaderMap) -> Action {
     RUNTIME.block_on(gate.decide(&request)).action
 }
 
+pub fn gate(settings: GateSettings) -> Gate {
+    Gate::new(settings, SERVICES.clone()).unwrap()
+}
+
+/// Reads a configuration as if it lay in the target's folder.
+pub fn load(yaml: &str) -> Result<GateSettings, ConfigError> {
+    Config::from_bytes(yaml.as_bytes(), &FOLDER.join("proxy.yaml"), Purpose::Inspect)
+        .map(Config::into_gate_settings)
+}
+
 fn settings() -> GateSettings {
-    let config =
-        Config::from_bytes(CONFIGURATION.as_bytes(), &FOLDER.join("proxy.yaml"), Purpose::Inspect);
-    config.unwrap().into_gate_settings()
+    load(CONFIGURATION).unwrap()
 }

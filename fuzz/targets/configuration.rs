@@ -1,16 +1,60 @@
-//! Any file is read or refused. The files and URLs that it names are never opened.
+//! Any file is refused, or gives settings that a gate can be made from.
 #![no_main]
 
 use samlward::config::Config;
-use samlward_fuzz::{CONFIGURATION, prepare};
+use samlward_fuzz::{CONFIGURATION, gate, load, prepare};
+use serde_yaml::Value;
 
 fn seeds() -> Vec<String> {
-    let rarer = "listen: '[::1]:1'\nlimits: {message_size: 4MiB}\ntrusted_proxies: 10.0.0.0/8\nlog: &a {level: $${X}}\n";
-    vec![include_str!("../../proxy.yaml").to_owned(), format!("{rarer}{CONFIGURATION}")]
+    let rarer = "listen: '[::1]:1'\nlimits: {message_size: 4MiB}\ntrusted_proxies: 10.0.0.0/8\nlog: &a {level: info}\n\
+                 store: 'rediss://u:p@a,b:1/2?sentinel=m&prefix=$${X}'\nforward_auth: {listen: 'localhost:2', gateway: envoy}\n";
+    let several = "
+idps:
+  a: {metadata: x, admin: manual, domains: a.test, binding: post, name_id_format: email, clock_skew: 1m}
+  b: {entity_id: 'urn:b', sso_url: 'https://b.test/?a', certificates: [x], admin: {groups: g}, attributes: {id: uid}}
+apps:
+  one:
+    {public_url: 'http://a.test:81/x', upstream: ['unix:s', 'https://[::1]:1'], idps: [a, b], jwt: {header: t},
+     acs_url: 'http://a.test/acs?q', headers: {A: {from: 'attribute:a', encoding: percent, only: 'a*'}}}
+  two: {public_url: 'https://b.test', upstream: 'http://b', idps: a, session: {same_site: none, max_lifetime: 1h}}
+";
+    vec![
+        include_str!("../../proxy.yaml").to_owned(),
+        format!("{rarer}{CONFIGURATION}"),
+        several.to_owned(),
+    ]
+}
+
+/// Points every key that names a file or a metadata URL at the target's own files.
+fn confine(value: &mut Value) {
+    match value {
+        Value::Sequence(items) => items.iter_mut().for_each(confine),
+        Value::Tagged(tagged) => confine(&mut tagged.value),
+        Value::Mapping(entries) => {
+            for (key, value) in entries {
+                match key.as_str().unwrap_or_default() {
+                    "metadata" => *value = "idp.xml".into(),
+                    "cert" | "certificates" | "metadata_certificate" | "ca_file" => {
+                        *value = "sp.crt".into()
+                    }
+                    "key" | "secret" => *value = "sp.key".into(),
+                    "state_dir" => *value = "state".into(),
+                    _ => confine(value),
+                }
+            }
+        }
+        _ => {}
+    }
 }
 
 libfuzzer_sys::fuzz_target!(init: prepare(seeds), |input: &[u8]| {
     if let Err(error) = Config::check_syntax(input) {
-        assert!(error.to_string().starts_with("proxy.yaml"));
+        return assert!(error.to_string().starts_with("proxy.yaml"));
+    }
+    let Ok(mut file) = serde_yaml::from_slice(input) else { return };
+    confine(&mut file);
+    match load(&serde_yaml::to_string(&file).unwrap()) {
+        Ok(settings) => gate(settings).apps().for_each(|app| assert!(app.metadata().contains("entityID"))),
+        Err(error) => assert!(error.to_string().contains("proxy.yaml")),
     }
 });

@@ -185,7 +185,11 @@ impl Proxy {
 
 impl Drop for Proxy {
     fn drop(&mut self) {
-        self.runs.lock().unwrap().iter().for_each(|run| run.signal(Signal::KILL));
+        let runs = self.runs.lock().unwrap();
+        runs.iter().for_each(|run| run.signal(Signal::KILL));
+        // A panic ends only its own task, so a test could otherwise pass over one.
+        let panic = runs.iter().flat_map(|run| run.lines()).find(|it| it.contains("panicked at"));
+        assert!(std::thread::panicking() || panic.is_none(), "the proxy: {panic:?}");
     }
 }
 

@@ -6,6 +6,7 @@ mod checks;
 mod floods;
 mod forgery;
 mod framing;
+mod generated;
 mod headers;
 mod jwt;
 mod limits;
