@@ -154,7 +154,7 @@
       value: "{acs_url}"
     - label: "Name ID Format"
       value: "persistent"
-    - label: "Sign Documents, Force POST Binding, Include AuthnStatement, Front channel logout"
+    - label: "Force Name ID Format, Sign Documents, Force POST Binding, Include AuthnStatement, Front channel logout"
       value: "on"
     - label: "Logout Service POST Binding URL"
       value: "{slo_url}, on the Advanced tab"
