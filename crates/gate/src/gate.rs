@@ -5,13 +5,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 use jiff::SignedDuration;
 use samlward_saml::Limits;
-use tokio::sync::{Mutex, MutexGuard};
+use tokio::sync::Mutex;
 
 use crate::app::App;
 use crate::decision::{Action, BodyError, BodyWanted, Decision, Purpose, Reply};
 use crate::endpoints::Endpoint;
 use crate::jwt::{JwtError, JwtSigner};
-use crate::pool::Pool;
+use crate::pool::{Lane, Pool};
 use crate::problem::Problem;
 use crate::request::{Mode, Request};
 use crate::routing::Router;
@@ -46,7 +46,8 @@ impl Observer for Unobserved {
 /// Decides on requests under one configuration.
 pub struct Gate {
     router: Router,
-    costly_turn: Mutex<()>,
+    /// One for each [`Lane`].
+    turnstiles: [Mutex<()>; 2],
     pub(crate) services: Services,
     pub(crate) secret: Secret,
     pub(crate) jwt: JwtSigner,
@@ -79,7 +80,7 @@ impl Gate {
         let jwt = JwtSigner::new(&secret)?;
         Ok(Self {
             router,
-            costly_turn: Mutex::new(()),
+            turnstiles: Default::default(),
             services,
             secret,
             jwt,
@@ -96,7 +97,7 @@ impl Gate {
 
     /// Grants a request, answers it, or asks for its body.
     pub async fn decide(&self, request: &Request<'_>) -> Decision {
-        let _turn = self.turn_if_costly(request).await;
+        self.wait_if_costly(request).await;
         if let Some(app) = self.router.consumer(request) {
             let action = Box::pin(self.visit(app, request).serve(Endpoint::Consume)).await;
             return Decision { app: Some(app.index), action };
@@ -144,7 +145,7 @@ impl Gate {
 
     /// Whether the request brings a live session of its app. It grants nothing.
     pub async fn is_signed_in(&self, request: &Request<'_>) -> bool {
-        let _turn = self.turn_if_costly(request).await;
+        self.wait_if_costly(request).await;
         match self.router.route(request) {
             Ok((app, _)) => self.visit(app, request).is_signed_in().await,
             Err(_) => false,
@@ -158,14 +159,14 @@ impl Gate {
         problem.reply(app, request)
     }
 
-    /// Costly requests go one at a time, and all others on the thread go between each two.
-    async fn turn_if_costly(&self, request: &Request<'_>) -> Option<MutexGuard<'_, ()>> {
-        if !self.router.is_costly(request) {
-            return None;
+    /// Costly requests pass one at a time, so that all others on the thread go between each two.
+    async fn wait_if_costly(&self, request: &Request<'_>) {
+        if self.router.is_costly(request) {
+            let is_known = self.services.sessions.has_cached_any(request.headers);
+            let lane = if is_known { Lane::Known } else { Lane::Anyone };
+            let _turn = Box::pin(self.turnstiles[lane as usize].lock()).await;
+            tokio::task::yield_now().await;
         }
-        let turn = Box::pin(self.costly_turn.lock()).await;
-        tokio::task::yield_now().await;
-        Some(turn)
     }
 
     fn visit<'a>(&'a self, app: &'a Arc<App>, request: &'a Request<'a>) -> Visit<'a> {

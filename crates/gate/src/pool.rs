@@ -11,7 +11,7 @@ use crate::problem::{Cause, Problem};
 /// A message takes one place in the queue for each of these that it fills.
 const PLACE_BYTES: usize = 64 * 1024;
 
-/// Each has the queue's whole capacity, so that a flood of bad messages cannot keep anyone from signing out.
+/// Each has a queue of its own, so that a flood from strangers does not hold up signed-in people.
 #[derive(Clone, Copy)]
 pub(crate) enum Lane {
     Anyone,

@@ -60,7 +60,7 @@ pub struct Policy {
     pub require_authenticated_encryption: bool,
     /// If set, the signing certificate must chain to these and be in date. Otherwise it is a pinned key.
     pub trust_roots: Option<TrustRoots>,
-    /// If set, no signature counts from then on: the end of the metadata that the keys came from.
+    /// If set, nobody signs in from then on: the end of the metadata that the keys came from.
     pub keys_valid_until: Option<Timestamp>,
     pub clock_skew: SignedDuration,
 }

@@ -63,7 +63,7 @@ pub(crate) fn signature_refusal(
     }
 }
 
-/// Whether a configured key is still to be believed now.
+/// Whether a configured key may still sign someone in.
 pub(crate) fn check_current(
     signer: &Signer,
     idp: &IdentityProvider,
@@ -82,7 +82,7 @@ pub(crate) fn check_current(
 }
 
 /// With `validate_certificates`, one of the configured certificates for the signer's key must be valid now.
-fn check_chain(signer: &Signer, idp: &IdentityProvider, now: Timestamp) -> Checked<()> {
+pub(crate) fn check_chain(signer: &Signer, idp: &IdentityProvider, now: Timestamp) -> Checked<()> {
     let Some(roots) = &idp.policy.trust_roots else { return Ok(()) };
     let validate = |certificate| roots.validate(certificate, &idp.certificates, now);
     let Err(error) = validate(&signer.certificate) else { return Ok(()) };

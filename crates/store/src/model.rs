@@ -67,7 +67,7 @@ pub struct LogoutRequest {
     pub session_indexes: Vec<String>,
     /// On the IdP's clock.
     pub issued_at: Timestamp,
-    /// Until then it also applies to assertions that arrive after it.
+    /// Until then, and some minutes more, it also applies to assertions that arrive after it.
     pub keep_until: Timestamp,
 }
 

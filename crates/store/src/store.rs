@@ -23,7 +23,7 @@ pub(crate) const BULK_TIMEOUT: Duration = Duration::from_secs(300);
 /// Rows per write of background work, so that logins get their turn in between.
 const BATCH: usize = 250;
 /// A lapsed message is still accepted by a replica whose clock is behind, or once `clock_skew` is raised.
-const USED_MESSAGE_GRACE: SignedDuration = SignedDuration::from_mins(10);
+pub(crate) const USED_MESSAGE_GRACE: SignedDuration = SignedDuration::from_mins(10);
 
 /// A cheap handle on a store, for use from any tokio runtime. No call blocks its thread. A call
 /// that is dropped or times out takes effect wholly or not at all.

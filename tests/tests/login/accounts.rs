@@ -66,6 +66,9 @@ fn the_same_name_id_in_another_format_is_another_person() {
     assert_outcome(&site, &look_alike.clone().with("username", &["mallory"]), Ok("mallory"));
 
     site.proxy.cli(&["accounts", "delete", "mallory"]).ok();
+    site.proxy.cli(&["accounts", "suspend", "alice"]).ok();
+    assert_outcome(&site, &look_alike.clone().with("username", &["eve"]), Err("account_suspended"));
+    site.proxy.cli(&["accounts", "resume", "alice"]).ok();
     site.proxy.cli(&["accounts", "relink", "alice", "id-alice"]).ok();
     assert_outcome(&site, &look_alike, Ok("alice"));
 }

@@ -8,7 +8,7 @@ use axum::Router;
 use axum::routing::get;
 use http::StatusCode;
 use jiff::{SignedDuration, Timestamp};
-use samlward_fixtures::{Metadata, keys};
+use samlward_fixtures::{Logout, Metadata, keys};
 use samlward_tests::{Backend, Idp, Person, Site, wait_until};
 
 use crate::checks::*;
@@ -124,6 +124,9 @@ fn keys_count_until_their_metadata_expires_and_again_once_it_is_renewed() {
         assert_signed_in(&signed_in_before, "alice");
         site.proxy.restart();
     }
+    let logout = Logout::request(&site.idp.entity_id, "https://wiki.test/saml/slo", "id-alice");
+    site.client().get(&format!("/saml/slo?{}", logout.query(None)));
+    assert_signed_out(&signed_in_before);
     valid_for(3600);
     published.server.resume();
     site.sign_in(&alice());

@@ -7,11 +7,12 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use http::HeaderMap;
 use jiff::SignedDuration;
 use samlward_store::SessionKey;
 use sha2::{Digest, Sha256};
 
-use super::LiveSession;
+use super::{LiveSession, Sessions};
 use crate::cookies::{Reach, own_cookies};
 use crate::decision::Reply;
 use crate::gate::Visit;
@@ -19,9 +20,20 @@ use crate::problem::Problem;
 
 /// A browser holds one. More than a few are there to make work.
 const MAX_COOKIES_TRIED: usize = 4;
+/// Unfinished logins, and a session for each app on the host.
+const MAX_OWN_COOKIES: usize = 32;
 
 fn key_of(cookie: &str) -> SessionKey {
     SessionKey(Sha256::digest(cookie).into())
+}
+
+impl Sessions {
+    /// Whether a request seems to be a signed-in person's, before its app is known. It grants nothing.
+    pub(crate) fn has_cached_any(&self, headers: &HeaderMap) -> bool {
+        own_cookies(headers)
+            .take(MAX_OWN_COOKIES)
+            .any(|(_, it)| self.live.contains_key(&key_of(it)))
+    }
 }
 
 impl Visit<'_> {

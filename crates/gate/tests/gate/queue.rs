@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use http::Method;
 use samlward_fixtures::{base64, deflate, url_encode};
 use samlward_gate::{Action, Pool};
-use samlward_identity::{Allow, Area, Rule, Rules};
+use samlward_identity::{Allow, Area, Conditions, Rule, Rules};
 
 use crate::rig::Rig;
 
@@ -60,15 +60,18 @@ async fn a_query_takes_as_many_places_as_it_could_fill_once_inflated() {
 #[tokio::test]
 async fn paths_with_many_readings_take_turns_and_hold_no_other_request_up() {
     const AMBIGUOUS: &str = "/a;b//%252e%252e/c%2fd./e";
-    let open = Rule { area: Area::new("/").unwrap(), methods: Vec::new(), allow: Allow::Public };
-    let rig = Rig::new(|app| app.rules = Some(Rules(vec![open]))).await;
-    let mut context = Context::from_waker(Waker::noop());
+    let allow = Allow::People(Conditions { signed_in: true, ..Conditions::default() });
+    let rule = Rule { area: Area::new("/").unwrap(), methods: Vec::new(), allow };
+    let rig = Rig::new(|app| app.rules = Some(Rules(vec![rule]))).await;
+    let (session, mut context) = (rig.sign_in(None).await, Context::from_waker(Waker::noop()));
     let login = format!("/saml/sso?return_to={}", url_encode(AMBIGUOUS));
     let [mut first, mut second, mut ordinary] = [AMBIGUOUS, &login, "/a%20b%2Fc"]
         .map(|target| Box::pin(rig.send(Method::GET, target, "", None)));
     assert!(first.as_mut().poll(&mut context).is_pending());
     assert!((0..3).all(|_| second.as_mut().poll(&mut context).is_pending()));
-    assert!(matches!(ordinary.as_mut().poll(&mut context), Poll::Ready(Action::Forward(_))));
-    assert!(matches!(first.await, Action::Forward(_)));
-    assert!(matches!(second.await, Action::Respond(reply) if reply.status() == 302));
+    assert!(matches!(ordinary.as_mut().poll(&mut context), Poll::Ready(_)));
+    assert!(matches!(rig.send(Method::GET, AMBIGUOUS, &session, None).await, Action::Forward(_)));
+    for request in [first, second] {
+        assert!(matches!(request.await, Action::Respond(reply) if reply.status() == 302));
+    }
 }

@@ -128,7 +128,8 @@ impl LogoutMessage {
         } else {
             return Ok(None);
         };
-        trust::check_current(&signer, idp, now)?;
+        // Expired metadata still counts here: the sessions that it began must be able to end.
+        trust::check_chain(&signer, idp, now)?;
         trust::check_strength(&signer, idp.policy.min_hash, idp.policy.min_rsa_bits)?;
         Ok(Some(signed))
     }

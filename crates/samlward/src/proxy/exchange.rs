@@ -84,14 +84,14 @@ impl Exchange {
 
     /// The gate's decision, unless the request is past `limits.connections`.
     pub async fn decide(&self, request: &Request<'_>) -> Decision {
-        let gate = &self.active.gate;
-        if !self.watch.has_place()
-            && let Err(problem) = self.watch.claim_place(Box::pin(gate.is_signed_in(request)).await)
+        let (gate, tenure) = (&self.active.gate, &self.watch.tenure);
+        if !tenure.is_held()
+            && let Err(problem) = tenure.claim(Box::pin(gate.is_signed_in(request)).await)
         {
             return Decision { app: None, action: gate.refuse(None, request, &problem).into() };
         }
         let decision = gate.decide(request).await;
-        self.watch.mark_place(match &decision.action {
+        tenure.mark(match &decision.action {
             Action::Forward(grant) => grant.username().is_some(),
             Action::Respond(reply) => reply.extensions().get::<Username>().is_some(),
             Action::ReadBody(_) => false,

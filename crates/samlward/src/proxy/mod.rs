@@ -151,7 +151,7 @@ impl ProxyHttp for Front {
             }
         };
         self.close_if_leaving(session);
-        if !exchange.watch.has_place() {
+        if !exchange.watch.tenure.is_held() {
             session.set_keepalive(None);
         }
         Box::pin(reply::send(session, exchange, reply)).await?;

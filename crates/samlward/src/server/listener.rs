@@ -9,6 +9,7 @@ use tokio::sync::Semaphore;
 use tracing::warn;
 
 use super::places::{MAX_WAITING, Places};
+use super::tenure::Tenure;
 use super::watch::{Role, Watch};
 use super::worker::Worker;
 use crate::config::Process;
@@ -27,7 +28,6 @@ pub struct Listener {
 /// What the listeners that share a limit may hold.
 #[derive(Clone)]
 pub struct Capacity {
-    limit: u32,
     places: Arc<Places>,
     /// Also counts the connections that wait for a place, or have lost theirs and are yet to close.
     sockets: Arc<Semaphore>,
@@ -38,11 +38,11 @@ impl Capacity {
 
     pub fn new(limit: u32) -> Self {
         let sockets = Arc::new(Semaphore::new((limit + Self::SPARE_SOCKETS) as usize));
-        Self { limit, places: Places::new(limit), sockets }
+        Self { places: Places::new(limit), sockets }
     }
 
     pub async fn all_closed(&self) {
-        let _ = self.sockets.acquire_many(self.limit + Self::SPARE_SOCKETS).await;
+        let _ = self.sockets.acquire_many(self.places.limit + Self::SPARE_SOCKETS).await;
     }
 }
 
@@ -106,15 +106,16 @@ impl Listener {
                 }
             };
             let Ok(socket) = Arc::clone(&capacity.sockets).acquire_owned().await else { return };
-            let tenancy = capacity.places.enter();
-            let is_full = !tenancy.0.is_held();
+            let place = capacity.places.enter();
+            let is_full = !place.is_held();
             if is_full && !was_full {
-                let (listener, limit) = (self.name(), capacity.limit);
+                let (listener, limit) = (self.name(), capacity.places.limit);
                 warn!(listener, limit, "past limits.connections: turning clients away");
             }
             was_full = is_full;
-            let watch = Watch::new(peer.ip().to_canonical(), self.role, Arc::clone(&tenancy.0));
-            worker.serve(stream, watch, (tenancy, socket));
+            let watch =
+                Watch::new(peer.ip().to_canonical(), self.role, Tenure::of_connection(place));
+            worker.serve(stream, watch, socket);
         }
     }
 }

@@ -9,6 +9,7 @@ mod listener;
 mod metrics;
 mod places;
 mod reload;
+mod tenure;
 mod upkeep;
 mod watch;
 mod worker;

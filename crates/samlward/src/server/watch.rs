@@ -11,7 +11,7 @@ use tokio::sync::{Notify, watch};
 use tracing::warn;
 
 use super::Shared;
-use super::places::Place;
+use super::tenure::Tenure;
 use crate::config::Gateway;
 use crate::proxy::OpenStream;
 
@@ -41,10 +41,7 @@ pub struct Watch {
     /// The same as text, written once for all of the connection's requests.
     pub peer_text: HeaderValue,
     pub role: Role,
-    /// The connection's.
-    pub(super) place: Arc<Place>,
-    /// For an HTTP/2 request: a place of its own, unless the connection's covers it.
-    multiplexed: Option<Option<Arc<Place>>>,
+    pub tenure: Tenure,
     phase: Mutex<Phase>,
     alarm: Notify,
 }
@@ -70,36 +67,11 @@ enum Phase {
 }
 
 impl Watch {
-    pub(super) fn new(peer: IpAddr, role: Role, place: Arc<Place>) -> Self {
+    pub(super) fn new(peer: IpAddr, role: Role, tenure: Tenure) -> Self {
         let phase = Mutex::new(Phase::Head { since: Instant::now(), bytes: 0 });
         let peer_text =
             HeaderValue::try_from(peer.to_string()).unwrap_or(HeaderValue::from_static("unknown"));
-        Self { peer, peer_text, role, place, multiplexed: None, phase, alarm: Notify::new() }
-    }
-
-    /// The watch of one request on this HTTP/2 connection.
-    pub(super) fn multiplex(&self, own_place: Option<Arc<Place>>) -> Self {
-        let connection = Self::new(self.peer, self.role, Arc::clone(&self.place));
-        Self { multiplexed: Some(own_place), ..connection }
-    }
-
-    pub fn has_place(&self) -> bool {
-        self.places().all(|place| place.is_held())
-    }
-
-    /// For a request that came past the limit.
-    pub fn claim_place(&self, is_signed_in: bool) -> Result<(), Box<Problem>> {
-        self.places().find(|it| !it.claim(is_signed_in)).map_or(Ok(()), |it| Err(it.refusal()))
-    }
-
-    /// An HTTP/2 connection stays a signed-in person's, whose other requests may be under way.
-    pub fn mark_place(&self, is_signed_in: bool) {
-        let kept = usize::from(self.multiplexed.is_some() && !is_signed_in);
-        self.places().skip(kept).for_each(|place| place.mark(is_signed_in));
-    }
-
-    fn places(&self) -> impl Iterator<Item = &Arc<Place>> {
-        std::iter::once(&self.place).chain(self.multiplexed.iter().flatten())
+        Self { peer, peer_text, role, tenure, phase, alarm: Notify::new() }
     }
 
     /// The watch of the connection that this task serves.

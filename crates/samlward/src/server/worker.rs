@@ -11,7 +11,7 @@ use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio::net::TcpStream;
 use tokio::runtime::{Builder, Handle};
-use tokio::sync::watch;
+use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::watch::{Role, Watch};
 use super::{Shared, connection};
@@ -73,8 +73,7 @@ impl Worker {
         let _ = self.tools.stopping.clone().wait_for(|is_stopping| *is_stopping).await;
     }
 
-    /// `held` is dropped when the connection has closed.
-    pub fn serve(&self, stream: TcpStream, watch: Watch, held: impl Send + 'static) {
+    pub fn serve(&self, stream: TcpStream, watch: Watch, socket: OwnedSemaphorePermit) {
         // Taken off the accepting runtime, to be woken by the worker's own.
         let Ok(stream) = stream.into_std() else { return };
         let tools = Arc::clone(&self.tools);
@@ -85,7 +84,7 @@ impl Worker {
             open.add(counts);
             connection::serve(tools, stream, Arc::new(watch)).await;
             open.sub(counts);
-            drop(held);
+            drop(socket);
         });
     }
 }

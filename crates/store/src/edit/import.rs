@@ -116,23 +116,28 @@ impl<'a> Known<'a> {
     fn rival_of(&self, name: &Name) -> Option<&'a Name> {
         self.by_name.get(&name.key()).copied().or_else(|| {
             let account = name.account()?;
-            let same_person = |other: &Account| {
-                let sources = account.id_source.as_ref().zip(other.id_source.as_ref());
-                other.id == account.id
-                    && sources.is_none_or(|(ours, theirs)| is_same_source(ours, theirs))
-            };
+            let same_person =
+                |other: &Account| other.id == account.id && sources_agree(account, other);
             let mut linked = self.by_link.get(&LinkKey::of(account))?.iter().copied();
             linked.find(|other| other.account().is_some_and(same_person))
         })
     }
 }
 
-/// Times do not count: a login since the export is no conflict.
+/// A link that has no source yet will take any.
+fn sources_agree(one: &Account, other: &Account) -> bool {
+    let sources = one.id_source.as_ref().zip(other.id_source.as_ref());
+    sources.is_none_or(|(one, other)| is_same_source(one, other))
+}
+
+/// A login since the export is no conflict, although it sets a time and can settle the source.
 fn is_same(ours: &Name, theirs: &Name) -> bool {
     match (ours, theirs) {
         (Name::Held(ours), Name::Held(theirs)) => {
             let Account { created_at, last_login_at, .. } = *theirs;
-            Account { created_at, last_login_at, ..ours.clone() } == *theirs
+            let id_source = theirs.id_source.clone();
+            sources_agree(ours, theirs)
+                && Account { created_at, last_login_at, id_source, ..ours.clone() } == *theirs
         }
         (Name::Freed(_), Name::Freed(_)) => true,
         _ => false,

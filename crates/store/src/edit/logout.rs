@@ -1,6 +1,7 @@
 //! A logout request from an IdP.
 
 use super::{Edit, Plan, Snapshot, SubjectKey, Wanted};
+use crate::store::USED_MESSAGE_GRACE;
 use crate::{LogoutRequest, Session, SignIn, Subject, Ticket};
 
 pub(crate) struct Logout {
@@ -41,7 +42,7 @@ impl LogoutRequest {
     /// new login, whatever its SessionIndex. Whole seconds count, as either time may be rounded.
     pub(super) fn overtook(&self, sign_in: &SignIn) -> bool {
         sign_in.issued_at.as_second() < self.issued_at.as_second()
-            && sign_in.login.began_at < self.keep_until
+            && sign_in.login.began_at.duration_since(self.keep_until) < USED_MESSAGE_GRACE
             && self.means(&sign_in.login.subject)
     }
 

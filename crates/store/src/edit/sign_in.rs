@@ -1,6 +1,6 @@
 //! A login: the assertion is used up, the account is found or made, and the session begins.
 
-use samlward_identity::is_same_source;
+use samlward_identity::{NAME_ID, is_same_source};
 
 use super::{Edit, LinkKey, Name, NameKey, NewSession, Plan, Snapshot, SubjectKey, Wanted};
 use crate::{Account, IfUnlinked, Session, SignIn, SignInRefusal, SignedIn, millis};
@@ -82,23 +82,23 @@ impl SignIn {
         &self,
         snapshot: &'a Snapshot,
     ) -> Result<Option<&'a Account>, SignInRefusal> {
-        let matching = || snapshot.accounts().filter(|account| self.is_linked_to(account));
-        if let Some(suspended) = matching().find(|account| account.suspended) {
+        let from = |source| snapshot.accounts().filter(move |it| self.is_linked_to(it, source));
+        // A person can ask the IdP for another NameID format, so a suspension holds in all of them.
+        let any_format =
+            if is_same_source(NAME_ID, &self.id_source) { NAME_ID } else { &self.id_source };
+        if let Some(suspended) = from(any_format).find(|account| account.suspended) {
             return Err(SignInRefusal::Suspended { username: suspended.username.clone() });
         }
-        Ok(matching().min_by_key(|account| {
+        Ok(from(&self.id_source).min_by_key(|account| {
             (account.id != self.login.person.id, account.id_source.is_none(), account.created_at)
         }))
     }
 
-    fn is_linked_to(&self, account: &Account) -> bool {
+    fn is_linked_to(&self, account: &Account, id_source: &str) -> bool {
         let id = &self.login.person.id;
         account.idp_entity_id == self.login.idp_entity_id
             && (account.id == *id || self.id_ignore_case && account.id.eq_ignore_ascii_case(id))
-            && account
-                .id_source
-                .as_ref()
-                .is_none_or(|source| is_same_source(source, &self.id_source))
+            && account.id_source.as_ref().is_none_or(|source| is_same_source(source, id_source))
     }
 
     fn new_account(&self, snapshot: &Snapshot) -> Result<Account, SignInRefusal> {

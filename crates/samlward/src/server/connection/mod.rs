@@ -48,6 +48,7 @@ struct Connection {
 
 pub async fn serve(tools: Arc<Tools>, stream: TcpStream, watch: Arc<Watch>) {
     let wait = if watch.role == Role::Tls { WAIT_WITH_TLS } else { WAIT };
+    let place = watch.tenure.connection();
     let (give_back, given_back) = oneshot::channel();
     let connection = Arc::new(Connection {
         tools: Arc::clone(&tools),
@@ -58,7 +59,7 @@ pub async fn serve(tools: Arc<Tools>, stream: TcpStream, watch: Arc<Watch>) {
     let overdue = tokio::select! {
         _ = &mut task => return,
         overdue = watch.overdue(&tools.shared, tools.stopping.clone()) => overdue,
-        () = watch.place.ends(wait) => watch.awaits_answer().then(|| watch.place.refusal()),
+        () = watch.tenure.ends(wait) => watch.awaits_answer().then(|| place.refusal()),
     };
     task.abort();
     if let Some(problem) = overdue
@@ -69,7 +70,7 @@ pub async fn serve(tools: Arc<Tools>, stream: TcpStream, watch: Arc<Watch>) {
         tokio::select! {
             biased;
             () = turn_away(stream, &problem) => {}
-            () = watch.place.displaced() => {}
+            () = place.displaced() => {}
         }
     }
 }
@@ -121,18 +122,13 @@ impl Connection {
         let shared = &self.tools.shared;
         let first = self.first_stream.try_acquire();
         let extra = first.is_err().then(|| shared.extra_streams.enter());
-        let watch = Arc::new(self.watch.multiplex(extra.as_ref().map(|it| Arc::clone(&it.0))));
-        let displaced = async {
-            match &extra {
-                Some(tenancy) => tenancy.0.ends(WAIT).await,
-                None => std::future::pending().await,
-            }
-        };
+        let Watch { peer, role, tenure, .. } = &*self.watch;
+        let watch = Arc::new(Watch::new(*peer, *role, tenure.of_stream(extra)));
         tokio::select! {
             biased;
             _ = Arc::clone(&watch).around(self.tools.proxy.process_new_http(session, stopping)) => {}
             _ = watch.overdue(shared, stopping.clone()) => {}
-            () = displaced => {}
+            () = watch.tenure.ends(WAIT) => {}
         }
     }
 }

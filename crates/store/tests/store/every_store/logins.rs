@@ -98,9 +98,11 @@ async fn a_link_to_any_name_id_takes_the_format_of_its_next_login(store: &Fixtur
         with(login("1", "ada"), |s| s.id_source = samlward_identity::name_id_source(format))
     };
     store.admit(login("1", "ada")).await;
+    let earlier = store.export(None).await.unwrap();
     assert!(!store.admit(as_format(Some("urn:persistent"))).await.account_created);
     assert_eq!(holder(store.refuse(as_format(None)).await), "1");
     store.admit(as_format(Some(" urn:persistent "))).await;
+    assert_eq!(store.import(earlier).await.unwrap().unwrap().unchanged, 1);
 }
 
 async fn apps_keep_their_accounts_apart(store: &Fixture) {

@@ -130,10 +130,10 @@ async fn a_login_from_the_logouts_second_or_later_passes(store: &Fixture) {
 async fn a_logout_lapses_and_is_swept(store: &Fixture) {
     log_out(store, &named("n o"), &[]).await;
     let arriving = |second| with(late(named("n o")), |s| s.login.began_at = at(second));
-    store.admit(arriving(500)).await;
-    // For ten more minutes a replica whose clock is behind still finds it.
+    // It counts for ten minutes past its end, since the assertions that it overtook may last longer.
+    store.admit(arriving(1100)).await;
     store.sweep(at(1099), &[]).await.unwrap();
-    assert_eq!(store.refuse(arriving(499)).await, SignInRefusal::LoggedOut { at: at(200) });
+    assert_eq!(store.refuse(arriving(1099)).await, SignInRefusal::LoggedOut { at: at(200) });
     store.sweep(at(1100), &[]).await.unwrap();
     store.admit(arriving(499)).await;
 }
