@@ -141,3 +141,15 @@ fn a_look_alike_is_refused_on_a_public_path_too() {
         assert_refused(&reply, 403, "forged_header");
     }
 }
+
+#[test]
+fn past_the_connection_limit_only_a_question_with_a_session_is_answered() {
+    let mut listener = Listener::start(Gateway::Traefik);
+    listener.sign_in("bob");
+    let proxy = listener.proxy.configure("limits: {connections: 2, header_timeout: 5m}").restart();
+    listener.client = listener.client.via(proxy.listener("forward_auth"));
+    let mut crowd = [(); 3].map(|()| listener.client.raw());
+    assert_eq!(crowd[2].reply().unwrap().status, 429);
+    assert_refused(&listener.about("GET", "/page").without_cookies().send(), 429, "busy");
+    assert_eq!(listener.about("GET", "/page").send().header("x-forwarded-user"), Some("bob"));
+}

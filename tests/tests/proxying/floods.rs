@@ -3,7 +3,7 @@
 use std::sync::Barrier;
 use std::thread;
 
-use samlward_tests::{Client, Form, Idp, RawConnection, Reply, Site, wait_until};
+use samlward_tests::{Client, Form, Idp, RawConnection, Reply, Site};
 
 use crate::checks::*;
 
@@ -132,7 +132,8 @@ fn strangers_who_hold_every_connection_give_way_to_a_session_and_to_nobody_else(
         head(&stranger, "GET", "/open/events", ""),
         head(&stranger, "POST", "/saml/consume", "Content-Length: 100\r\n"),
     ] {
-        // More than may wait for a place.
+        // No earlier connection may free a place midway. The crowd is more than may wait for one.
+        site.proxy.kill().start_with(&mut capped("serve"));
         let mut crowd = stalled(&stranger, 600, &hold);
         let refused = |connection: &mut RawConnection| {
             assert_names_limit(&connection.reply().unwrap(), 429, "connections");
@@ -151,18 +152,14 @@ fn strangers_who_hold_every_connection_give_way_to_a_session_and_to_nobody_else(
         for mut visit in visits {
             assert_eq!(visit.send(head(&person, "GET", "/", "")).reply().unwrap().status, 200);
         }
-        drop(crowd);
-        wait_until("free places", || {
-            send(&stranger, head(&stranger, "GET", "/open", "")).status == 200
-        });
     }
 }
 
 #[test]
-#[ignore = "needs prlimit"]
 fn a_person_can_sign_out_while_strangers_hold_every_connection() {
-    let site = capped_site("limits: {connections: 4, header_timeout: 5m}");
+    let site = Site::start("limits: {connections: 4, header_timeout: 5m}");
     let person = site.sign_in(&alice());
+    site.proxy.restart();
     let mut crowd = stalled(&site.client(), 5, b"GET / HT");
     assert_names_limit(&crowd[4].reply().unwrap(), 429, "connections");
     let page = send(&person, head(&person, "POST", "/saml/logout", "Content-Length: 0\r\n"));

@@ -217,11 +217,13 @@ fn strangers_who_hold_every_http_2_place_give_way_to_a_session() {
 #[ignore = "needs curl"]
 fn past_the_connection_limit_a_session_gets_in_over_tls_and_a_stranger_is_told_why_not() {
     let site = tls_site("limits: {connections: 4, header_timeout: 5m}");
-    let (person, mut crowd) = (site.sign_in(&alice()), Vec::new());
+    let person = site.sign_in(&alice());
     for (version, name) in [("--http2", "2"), ("--http1.1", "1.1")] {
         let arguments = [version, "https://wiki.test/"];
-        crowd.extend([(); 8].map(|()| RawConnection::open(site.proxy.listener("tls"))));
-        crowd.last_mut().unwrap().rest();
+        // No earlier connection may free a place midway.
+        let listener = site.proxy.restart().listener("tls");
+        let mut crowd = [(); 5].map(|()| RawConnection::open(listener));
+        crowd[4].rest();
         let page = fetch(&site, &site.client(), &arguments, &format!("{name} 429"));
         assert!(page.contains("The limit is connections: 4"), "{page}");
         assert!(fetch(&site, &person, &arguments, &format!("{name} 200")).contains("alice"));
