@@ -115,6 +115,7 @@ fn the_idp_can_be_told_of_a_refusal_only_if_it_signed_the_request() {
     site.proxy.configure("idps: {corp: {binding: post}}").restart();
     let page = post(&site.client(), &stale);
     assert!(page.status == 403 && !page.text().contains("<script"), "{page:?}");
+    assert!(page.text().contains("about signing out could not be handled"), "{page:?}");
     assert!(page.form().is_some_and(|form| form.field("SAMLResponse").is_some()), "{page:?}");
 }
 

@@ -161,8 +161,9 @@ impl Problem {
         answer: Option<Outbound>,
     ) -> Reply {
         const GO_ON: &str = "Go on signing out of other apps";
+        let sentence = "A message from your organisation about signing out could not be handled.";
         let page = self
-            .titled("You may still be signed in", Some(app), request)
+            .worded("You may still be signed in", sentence, Some(app), request)
             .link("Sign out", app.url.endpoint(LOGOUT));
         let page = match answer {
             Some(Outbound::Redirect(url)) => page.link(GO_ON, url),
@@ -173,7 +174,8 @@ impl Problem {
     }
 
     pub(crate) fn page(&self, app: Option<&AppSettings>, request: &Request) -> Reply {
-        let mut page = self.titled(self.cause.wording().title, app, request);
+        let wording = self.cause.wording();
+        let mut page = self.worded(wording.title, wording.sentence, app, request);
         if let Some(app) = app {
             page = match self.cause {
                 Cause::AccessDenied | Cause::CrossSiteRequest => page
@@ -192,9 +194,14 @@ impl Problem {
         self.with_retry_hint(page.reply(self.cause.status()))
     }
 
-    fn titled(&self, title: &'static str, app: Option<&AppSettings>, request: &Request) -> Page {
-        let wording = self.cause.wording();
-        let page = Page::refusal(app, title, wording.sentence, wording.code, request.id);
+    fn worded(
+        &self,
+        title: &'static str,
+        sentence: &str,
+        app: Option<&AppSettings>,
+        request: &Request,
+    ) -> Page {
+        let page = Page::refusal(app, title, sentence, self.cause.code(), request.id);
         match &self.detail {
             Some(detail) => page.detail(shortened(detail).to_owned()),
             None => page,
