@@ -11,9 +11,8 @@ LIMIT = 12
 # Extra attribute values that make a response of about 64 KiB, and one of ten times that.
 FILLERS = (1_000, 10_600)
 LOGINS_PER_TURN = 8
-# By whether it is signed. The smaller of each must cost well more than a start varies by.
-ENTITIES = {False: (5_000, 50_000), True: (1_000, 10_000)}
-# The quickest counts.
+ENTITIES = (1_000, 10_000)
+# The quickest counts: a start varies by about as much as the smaller aggregate costs.
 STARTS_PER_TURN = 3
 
 
@@ -42,7 +41,7 @@ def _responses(lab: Lab, plan: Plan, report: Report) -> None:
 
 def _aggregates(lab: Lab, plan: Plan, report: Report, *, signed: bool) -> None:
     kind = "a signed aggregate" if signed else "an aggregate"
-    start_ms: dict[int, list[float]] = {entities: [] for entities in (1, *ENTITIES[signed])}
+    start_ms: dict[int, list[float]] = {entities: [] for entities in (1, *ENTITIES)}
     for entities in start_ms:
         xml = idp.aggregate(lab.idp_key, entities, signed=signed)
         (lab.folder / f"{entities}.xml").write_text(xml)
@@ -65,7 +64,7 @@ def _aggregates(lab: Lab, plan: Plan, report: Report, *, signed: bool) -> None:
             [whole - rest for whole, rest in zip(start_ms[entities], start_ms[1], strict=True)],
             "a start with it, less a start with one entity",
         )
-        for entities in ENTITIES[signed]
+        for entities in ENTITIES
     )
     if min(small.median, large.median) <= 0:
         raise Failure(f"the machine is too busy to time {kind}")

@@ -124,6 +124,7 @@ fn keys_count_until_their_metadata_expires_and_again_once_it_is_renewed() {
         assert_signed_in(&signed_in_before, "alice");
         site.proxy.restart();
     }
+    assert!(site.proxy.cli(&["check"]).stderr.contains("so nobody can sign in"));
     let logout = Logout::request(&site.idp.entity_id, "https://wiki.test/saml/slo", "id-alice");
     site.client().get(&format!("/saml/slo?{}", logout.query(None)));
     assert_signed_out(&signed_in_before);

@@ -335,4 +335,9 @@ fn with_force_authn_credentials_must_have_been_checked_since_the_login_began() {
         assert_refused(&site, &post(&site, instant), 403, "authn_context_mismatch");
     }
     assert_lands_at(&post(&Site::start(""), Some(&minutes_ago(600))), ROOT);
+
+    site.proxy.write("form", site.idp.respond(&site.client().begin("/"), &alice()).encoded());
+    let report = site.proxy.cli(&["explain", "form"]).ok();
+    assert!(report.contains("not checked  The requested context came back"), "{report}");
+    assert!(report.contains("also checks that force_authn was obeyed"), "{report}");
 }

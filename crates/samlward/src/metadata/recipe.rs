@@ -113,7 +113,11 @@ impl Reading {
             );
         }
         if let Some(end) = self.valid_until.filter(|end| *end <= now) {
-            warnings.push(format!("the metadata's validUntil passed at {end:.0}; get a new copy"));
+            let effect =
+                if policy.keys_valid_until.is_some() { ", so nobody can sign in" } else { "" };
+            warnings.push(format!(
+                "the metadata's validUntil passed at {end:.0}{effect}; get a new copy"
+            ));
         }
         for weak in
             certificates.iter().filter(|it| it.is_rsa() && it.key_bits() < policy.min_rsa_bits)

@@ -82,6 +82,11 @@ impl Findings<'_> {
         identity.username.as_ref().map(drop).map_err(username_problem)
     }
 
+    /// Whether that was obeyed depends on when the login began, which a capture does not show.
+    fn forces_authn(&self) -> bool {
+        self.idp.is_some_and(|it| it.idp.provider.load().policy.force_authn)
+    }
+
     /// The rule of "accepting a response" that was broken, if any.
     fn broken_rule(&self) -> Option<Reason> {
         match self.problem.as_ref()?.cause {

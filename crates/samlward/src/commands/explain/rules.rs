@@ -36,6 +36,9 @@ fn judge<'a>(reason: Reason, findings: &'a Findings) -> Rule<'a> {
     let failure = findings.problem.as_ref().filter(|_| findings.broken_rule() == Some(reason));
     let (outcome, expected, received) = match (failure, applied(reason, findings)) {
         (Some(it), _) => (Outcome::Failed, it.expected.as_deref(), it.received.as_deref()),
+        (None, _) if reason == Reason::AuthnContextMismatch && findings.forces_authn() => {
+            (Outcome::NotChecked, None, None)
+        }
         (None, Some(it)) => (Outcome::Passed, it.expected.as_deref(), it.received.as_deref()),
         (None, None) => (why_not_applied(reason, findings), None, None),
     };

@@ -34,7 +34,10 @@ pub fn report(findings: &Findings, has_chosen_time: bool) -> String {
     if findings.problem.is_none() {
         let rest =
             "that this browser began the login, that the assertion is unused, and the account";
-        sections.push(format!("The response is valid.\nThe running proxy also checks {rest}.\n"));
+        let fresh = if findings.forces_authn() { "that force_authn was obeyed, " } else { "" };
+        sections.push(format!(
+            "The response is valid.\nThe running proxy also checks {fresh}{rest}.\n"
+        ));
     }
     sections.join("\n")
 }
