@@ -5,6 +5,7 @@ grpc_peer.py calls|hold ADDRESS TOKEN [CA_FILE]
 """
 
 import json
+import os
 import queue
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -104,3 +105,6 @@ def main(job, address, token=None, ca_file=None):
 
 
 main(*sys.argv[1:])
+sys.stdout.flush()
+# grpcio's threads can leave a lock held as Python shuts down, which then never ends.
+os._exit(0)

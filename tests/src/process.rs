@@ -1,9 +1,10 @@
 //! Other programs: run to their end, or kept running until dropped.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -15,6 +16,7 @@ use serde_json::Value;
 use crate::{wait_for, wait_until};
 
 const LINES_SHOWN_ON_FAILURE: usize = 40;
+const LONGEST_RUN: Duration = Duration::from_secs(300);
 const TIME_TO_LEAVE: Duration = Duration::from_secs(5);
 
 /// The top folder of the repository.
@@ -32,9 +34,17 @@ pub fn venv(program: &str) -> Command {
     command
 }
 
-/// Runs a program to its end.
+/// Runs a program to its end. If it hangs, the suite fails and says so.
 #[track_caller]
 pub fn run(command: &mut Command) -> Finished {
+    let (name, (_running, ended)) = (format!("{command:?}"), mpsc::channel::<()>());
+    thread::spawn(move || {
+        if ended.recv_timeout(LONGEST_RUN) == Err(RecvTimeoutError::Timeout) {
+            // Not `eprintln`, whose output the test harness would keep.
+            let _ = writeln!(std::io::stderr(), "{name} does not end");
+            std::process::exit(101);
+        }
+    });
     let output = command.output();
     let output = output.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
