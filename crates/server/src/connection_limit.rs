@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use samlward_gate::{Cause, Problem};
@@ -29,7 +28,8 @@ pub struct Slot {
 struct Standing {
     /// Changes only while the queues are locked.
     state: Mutex<State>,
-    lost: Notify,
+    /// Rung when the slot is lost, and when the server stops.
+    alarm: Arc<Notify>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,10 +62,15 @@ impl ConnectionLimit {
         let slot = Slot {
             of: Arc::clone(self),
             arrival: queues.arrivals,
-            standing: Arc::new(Standing { state: Mutex::new(state), lost: Notify::new() }),
+            standing: Arc::new(Standing { state: Mutex::new(state), alarm: Arc::default() }),
         };
         queues.by_state[state as usize].insert(slot.arrival, Arc::clone(&slot.standing));
         slot
+    }
+
+    pub fn ring_all(&self) {
+        let queues = self.queues.lock();
+        queues.by_state.iter().flat_map(BTreeMap::values).for_each(|it| it.alarm.notify_waiters());
     }
 }
 
@@ -98,23 +103,23 @@ impl Slot {
         }
     }
 
-    /// Returns when the holder must go: it has lost its slot, or got none within `patience`.
-    pub async fn ends(&self, patience: Duration) {
-        if !self.is_held() {
-            let _ = Box::pin(tokio::time::timeout(patience, self.displaced())).await;
-            if !self.claim(false) {
-                return;
-            }
-        }
-        self.displaced().await;
+    pub fn is_lost(&self) -> bool {
+        self.state() == State::Lost
+    }
+
+    pub fn alarm(&self) -> &Arc<Notify> {
+        &self.standing.alarm
     }
 
     /// Returns once another has been given this slot.
     pub async fn displaced(&self) {
-        // Made first, so that the news cannot be missed.
-        let lost = self.standing.lost.notified();
-        if self.state() != State::Lost {
-            lost.await;
+        loop {
+            // Made first, so that the news cannot be missed.
+            let alarm = self.alarm().notified();
+            if self.is_lost() {
+                return;
+            }
+            alarm.await;
         }
     }
 
@@ -153,7 +158,7 @@ impl Queues {
         if let Some(standing) = self.by_state[from as usize].remove(&arrival) {
             *standing.state.lock() = to;
             if to == State::Lost {
-                standing.lost.notify_waiters();
+                standing.alarm.notify_waiters();
             }
             self.by_state[to as usize].insert(arrival, standing);
         }

@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use samlward_config::Process;
 use samlward_gate::{Cause, Problem};
-use tokio::sync::{Notify, watch};
+use tokio::sync::Notify;
 
 use crate::open_exchange::OpenExchange;
-use crate::shared::Shared;
 
 /// Above the 60 seconds for which many load balancers reuse a connection.
 pub const KEEP_ALIVE: Duration = Duration::from_secs(75);
@@ -20,7 +20,16 @@ const QUIET: Duration = Duration::from_millis(250);
 
 pub struct Deadline {
     phase: Mutex<Phase>,
-    alarm: Notify,
+    /// Rung when the verdict may have changed before its time.
+    pub alarm: Arc<Notify>,
+}
+
+pub enum Verdict {
+    LookAgainIn(Duration),
+    /// It goes on for as long as this is granted.
+    Watch(Arc<OpenExchange>),
+    /// With what to tell the client, if anything.
+    End(Option<Box<Problem>>),
 }
 
 #[derive(Clone)]
@@ -43,11 +52,8 @@ pub fn headers_too_large(limit: usize) -> Box<Problem> {
 }
 
 impl Deadline {
-    pub fn new() -> Self {
-        Self {
-            phase: Mutex::new(Phase::Head { since: Instant::now(), bytes: 0 }),
-            alarm: Notify::new(),
-        }
+    pub fn new(alarm: Arc<Notify>) -> Self {
+        Self { phase: Mutex::new(Phase::Head { since: Instant::now(), bytes: 0 }), alarm }
     }
 
     pub fn serving(&self) {
@@ -74,7 +80,7 @@ impl Deadline {
 
     fn tell_of(&self, exchange: &OpenExchange) {
         if exchange.is_watched.load(Relaxed) {
-            self.alarm.notify_one();
+            self.alarm.notify_waiters();
         }
     }
 
@@ -97,7 +103,7 @@ impl Deadline {
         let mut phase = self.phase.lock();
         if matches!(*phase, Phase::Head { bytes, .. } if bytes >= header_size) {
             *phase = Phase::HeadTooLarge;
-            self.alarm.notify_one();
+            self.alarm.notify_waiters();
         }
         !matches!(*phase, Phase::HeadTooLarge)
     }
@@ -111,48 +117,31 @@ impl Deadline {
         }
     }
 
-    /// Returns when the connection must end, with what to tell the client if anything.
-    pub async fn overdue(
-        &self,
-        shared: &Shared,
-        mut stopping: watch::Receiver<bool>,
-    ) -> Option<Box<Problem>> {
-        let (timeout, size) = (shared.process.header_timeout, shared.process.header_size);
-        loop {
-            let is_stopping = *stopping.borrow_and_update();
-            let patience = |usual: Duration| if is_stopping { QUIET } else { usual };
-            let left = match self.look() {
-                Phase::Idle { since } => patience(KEEP_ALIVE).checked_sub(since.elapsed())?,
-                Phase::Head { since, bytes: 0 } => {
-                    patience(timeout).checked_sub(since.elapsed())?
-                }
-                Phase::Head { since, .. } => match timeout.checked_sub(since.elapsed()) {
-                    Some(left) => left,
-                    None => {
-                        return Some(Problem::limit(
-                            Cause::TooSlow,
-                            "header_timeout",
-                            format!("{timeout:?}"),
-                        ));
-                    }
-                },
-                Phase::HeadTooLarge => return Some(headers_too_large(size)),
-                Phase::Forwarding(it) if is_stopping && it.is_stream.load(Relaxed) => {
-                    it.time_to_finish()?
-                }
-                Phase::Forwarding(exchange) => tokio::select! {
-                    biased;
-                    () = self.alarm.notified() => continue,
-                    Ok(()) = stopping.changed() => continue,
-                    () = Box::pin(exchange.withdrawn(shared)) => return None,
-                },
-                Phase::Serving => timeout,
-            };
-            tokio::select! {
-                () = tokio::time::sleep(left.min(timeout).min(patience(LOOK_EVERY))) => {}
-                () = self.alarm.notified() => {}
-                Ok(()) = stopping.changed() => {}
+    pub fn verdict(&self, process: &Process, is_stopping: bool) -> Verdict {
+        let timeout = process.header_timeout;
+        let patience = |usual: Duration| if is_stopping { QUIET } else { usual };
+        let left = match self.look() {
+            Phase::Idle { since } => patience(KEEP_ALIVE).checked_sub(since.elapsed()),
+            Phase::Head { since, bytes: 0 } => patience(timeout).checked_sub(since.elapsed()),
+            Phase::Head { since, .. } => match timeout.checked_sub(since.elapsed()) {
+                None => return Verdict::End(Some(too_slow(timeout))),
+                left => left,
+            },
+            Phase::HeadTooLarge => {
+                return Verdict::End(Some(headers_too_large(process.header_size)));
             }
-        }
+            Phase::Forwarding(it) if is_stopping && it.is_stream.load(Relaxed) => {
+                it.time_to_finish()
+            }
+            Phase::Forwarding(exchange) => return Verdict::Watch(exchange),
+            Phase::Serving => Some(timeout),
+        };
+        left.map_or(Verdict::End(None), |left| {
+            Verdict::LookAgainIn(left.min(timeout).min(patience(LOOK_EVERY)))
+        })
     }
+}
+
+fn too_slow(timeout: Duration) -> Box<Problem> {
+    Problem::limit(Cause::TooSlow, "header_timeout", format!("{timeout:?}"))
 }

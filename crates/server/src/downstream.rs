@@ -1,15 +1,20 @@
 //! A client's connection, or one HTTP/2 request on it, as the adapters see it.
 
+use std::convert::Infallible;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use http::HeaderValue;
-use samlward_config::Gateway;
+use samlward_config::{Gateway, Process};
 use samlward_gate::Problem;
 
 use crate::connection_limit::Slot;
-use crate::deadline::Deadline;
+use crate::deadline::{Deadline, Verdict};
+
+/// How long a client past the limit has to show a session. A handshake takes more round trips.
+const WAIT: Duration = Duration::from_secs(1);
+const WAIT_WITH_TLS: Duration = Duration::from_secs(3);
 
 /// Which listener a connection came to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +47,7 @@ impl Downstream {
             peer,
             peer_text: peer_text.unwrap_or(HeaderValue::from_static("unknown")),
             listener,
-            deadline: Deadline::new(),
+            deadline: Deadline::new(Arc::clone(slot.alarm())),
             connection: Arc::default(),
             slot: Arc::new(slot),
             extra_slot: None,
@@ -52,9 +57,10 @@ impl Downstream {
 
     /// For one HTTP/2 request of this connection.
     pub fn of_stream(&self, extra_slot: Option<Slot>) -> Self {
+        let alarm = extra_slot.as_ref().map(|it| Arc::clone(it.alarm()));
         Self {
             peer_text: self.peer_text.clone(),
-            deadline: Deadline::new(),
+            deadline: Deadline::new(alarm.unwrap_or_default()),
             connection: Arc::clone(&self.connection),
             slot: Arc::clone(&self.slot),
             extra_slot,
@@ -79,12 +85,33 @@ impl Downstream {
         }
     }
 
-    /// Returns when it has lost a slot, or got none within `patience`.
-    pub async fn pushed_out(&self, patience: Duration) {
-        let Some(extra) = &self.extra_slot else { return self.slot.ends(patience).await };
-        tokio::select! {
-            () = self.slot.ends(patience) => {}
-            () = extra.ends(patience) => {}
+    /// By its slots and its deadline, at this age.
+    pub fn verdict(&self, process: &Process, is_stopping: bool, age: Duration) -> Verdict {
+        match (self.time_to_get_slots(age), self.deadline.verdict(process, is_stopping)) {
+            (Err(refusal), _) => Verdict::End(self.deadline.awaits_answer().then_some(refusal)),
+            (Ok(left), Verdict::LookAgainIn(time)) => Verdict::LookAgainIn(time.min(left)),
+            (Ok(_), verdict) => verdict,
+        }
+    }
+
+    /// Has an HTTP/2 request hear what its connection does.
+    pub async fn relay_alarms(&self) -> Infallible {
+        loop {
+            self.slot.alarm().notified().await;
+            self.deadline.alarm.notify_waiters();
+        }
+    }
+
+    /// Fails if it has lost a slot, or got none in time.
+    fn time_to_get_slots(&self, age: Duration) -> Result<Duration, Box<Problem>> {
+        if self.is_within_limit() {
+            return Ok(Duration::MAX);
+        }
+        let has_handshake = self.listener == ListenerKind::Tls && !self.is_multiplexed;
+        let left = if has_handshake { WAIT_WITH_TLS } else { WAIT }.checked_sub(age);
+        match left.filter(|_| !self.slots().any(Slot::is_lost)) {
+            Some(left) => Ok(left),
+            None => self.claim(false).map(|()| Duration::MAX),
         }
     }
 
@@ -109,8 +136,12 @@ mod tests {
         let newcomer = limit.enter();
         assert!(!newcomer.claim(false));
         let displace = async { assert!(newcomer.claim(true)) };
-        tokio::join!(biased; orphan.pushed_out(Duration::MAX), displace);
-        assert!(!orphan.is_within_limit());
+        tokio::select! {
+            biased;
+            never = orphan.relay_alarms() => match never {},
+            _ = async { tokio::join!(biased; orphan.deadline.alarm.notified(), displace) } => {}
+        }
+        assert!(orphan.time_to_get_slots(Duration::ZERO).is_err());
     }
 
     #[test]

@@ -40,6 +40,11 @@ impl Capacity {
         Self { slots: ConnectionLimit::new(limit), sockets }
     }
 
+    /// Has every connection look again at whether it may go on.
+    pub fn ring_all(&self) {
+        self.slots.ring_all();
+    }
+
     pub async fn all_closed(&self) {
         let _ = self.sockets.acquire_many(self.slots.limit + Self::SPARE_SOCKETS).await;
     }

@@ -155,6 +155,7 @@ impl Server {
         let drain = async {
             tokio::time::sleep(delay).await;
             stop.send_replace(true);
+            connections.ring_all();
             while listeners.join_next().await.is_some() {}
             let all_closed = connections.all_closed();
             if tokio::time::timeout(shutdown(&shared).timeout, all_closed).await.is_err() {

@@ -70,11 +70,10 @@ impl Worker {
         let Ok(stream) = stream.into_std() else { return };
         let (tools, downstream) = (Arc::clone(&self.tools), Arc::new(downstream));
         self.runtime.spawn(async move {
-            let Ok(stream) = TcpStream::from_std(stream) else { return };
             let open = &tools.shared.metrics.connections;
             let counts = i64::from(downstream.listener != ListenerKind::Status);
             open.add(counts);
-            connection::serve(&tools, stream, downstream).await;
+            connection::serve(&tools, stream, &downstream).await;
             open.sub(counts);
             drop(socket);
         });

@@ -43,6 +43,14 @@ fn conflicting_message_lengths_are_refused() {
 }
 
 #[test]
+fn a_coding_that_the_backend_would_not_hear_of_is_refused() {
+    let (site, wire) = guarded();
+    let request = post("/open", "Transfer-Encoding: gzip, chunked\r\n\r\n1\r\na\r\n0\r\n\r\n");
+    assert_refused(&send(&site.client(), request), 400, "bad_request");
+    assert!(wire.heads().is_empty());
+}
+
+#[test]
 fn with_both_lengths_the_backend_gets_one_and_the_connection_ends() {
     let (site, wire) = guarded();
     let mut connection = site.client().raw();

@@ -86,6 +86,19 @@ fn people_share_a_connection_unless_one_would_sign_it_in() {
 
 #[test]
 #[ignore = "needs nginx"]
+fn a_head_that_the_backend_hangs_up_on_costs_nobody_else_their_connection() {
+    let (site, _nginx) = start("plain");
+    let browser = site.sign_in(&alice());
+    let connection = || browser.get("/").echo().header("x-connection").unwrap().to_owned();
+    let shared = connection();
+    for large in ["X".repeat(20_000), "\\".repeat(4_000)] {
+        assert_eq!(browser.request("GET", "/").header("X-Large", &large).send().status, 502);
+        assert_eq!(connection(), shared, "the shared connection ended");
+    }
+}
+
+#[test]
+#[ignore = "needs nginx"]
 fn more_streams_than_one_connection_takes_do_not_wait_for_each_other() {
     let (site, _nginx) = start("plain");
     let browser = site.sign_in(&alice());

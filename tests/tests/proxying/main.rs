@@ -11,6 +11,7 @@ mod generated;
 mod grpc;
 mod headers;
 mod http2_backends;
+mod http2_frames;
 mod jwt;
 mod limits;
 mod misbehaving;

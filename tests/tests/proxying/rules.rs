@@ -220,6 +220,16 @@ fn allow_preflight_opens_nothing_else() {
 }
 
 #[test]
+fn a_preflight_reaches_the_backend_only_as_one() {
+    let site = site_with("allow_preflight: true");
+    for name in ["Origin", "Access-Control-Request-Method"] {
+        let reply = preflight(&site.client(), "/api", &format!("Connection: {name}\r\n"));
+        assert_refused(&reply, 400, "bad_request");
+    }
+    assert!(site.backend.seen().is_empty());
+}
+
+#[test]
 fn a_preflight_cannot_open_a_websocket_or_carry_a_body() {
     let site = site_with("allow_preflight: true");
     let client = site.client();

@@ -5,7 +5,7 @@ use http::{HeaderName, HeaderValue, StatusCode, Version};
 use pingora::Result;
 use pingora::http::ResponseHeader;
 
-use super::framing::{is, is_hop_by_hop, items, length};
+use super::framing::{is, is_hop_by_hop, items, leaves_bytes_alone, length};
 
 /// `is_last`: no body follows.
 pub fn fit(answer: &mut ResponseHeader, is_last: bool, client: Version) -> Result<()> {
@@ -37,10 +37,6 @@ pub fn fit(answer: &mut ResponseHeader, is_last: bool, client: Version) -> Resul
 /// Whether a 101 switches to what was asked for.
 pub fn opens_websocket(answer: &ResponseHeader) -> bool {
     items(&answer.headers, UPGRADE).map(|protocol| is(protocol, "websocket")).eq([true])
-}
-
-fn leaves_bytes_alone(coding: &[u8]) -> bool {
-    is(coding, "chunked") || is(coding, "identity")
 }
 
 fn remove_hop_by_hop(answer: &mut ResponseHeader) {

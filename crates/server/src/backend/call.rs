@@ -19,7 +19,7 @@ use super::fault::Fault;
 use super::framing::Framing;
 use super::pool::{Caller, ConnectionPool};
 use super::reuse::{Terms, is_challenge, may_hide_request};
-use super::upload::Upload;
+use super::upload::{CLIENT_TIMEOUT, Upload};
 use super::upstream::{Address, Upstream};
 use crate::plain_stream::Duplex;
 
@@ -263,7 +263,9 @@ async fn look_ahead(
     const MAX_PARTS: usize = 256;
     let mut start = Vec::new();
     for _ in 0..MAX_PARTS {
-        let part = session.read_request_body().await.map_err(Fault::of_client)?;
+        // Pingora has no timeout for an HTTP/2 body.
+        let part = tokio::time::timeout(CLIENT_TIMEOUT, session.read_request_body()).await;
+        let part = part.map_err(|_| Fault::client_is_silent())?.map_err(Fault::of_client)?;
         upload.add(part.as_deref())?;
         start.extend_from_slice(&part.unwrap_or_default());
         let has_challenged = upstream.has_challenged.load(Relaxed);

@@ -15,15 +15,17 @@ impl Fault {
     pub fn of_client(error: Box<Error>) -> Self {
         use ErrorType::*;
         match error.etype() {
-            ReadTimedout => Self::Problem(
-                Problem::new(Cause::TooSlow, described(&error))
-                    .fix("nothing: the client stopped sending"),
-            ),
+            ReadTimedout => Self::client_is_silent(),
             ReadError | WriteError | WriteTimedout | ConnectionClosed | H2Error => {
                 Self::ClientLeft(described(&error))
             }
             _ => Self::bad_request(described(&error)),
         }
+    }
+
+    pub(super) fn client_is_silent() -> Self {
+        let problem = Problem::new(Cause::TooSlow, "the rest of the body did not come");
+        Self::Problem(problem.fix("nothing: the client stopped sending"))
     }
 
     pub(super) fn of_backend(error: Box<Error>) -> Self {

@@ -2,13 +2,22 @@
 
 use std::io::Write;
 
-use http::header::{CONNECTION, CONTENT_LENGTH, UPGRADE};
+use http::header::{CONNECTION, CONTENT_LENGTH, TRANSFER_ENCODING, UPGRADE};
 use http::{HeaderMap, HeaderName, Version};
 use pingora::protocols::http::ServerSession;
 
 use super::fault::Fault;
 
 const MAX_NAMED: usize = 9;
+/// Without the last two, a preflight would reach the backend as an ordinary request from nobody.
+const MUST_STAY: [&str; 6] = [
+    "host",
+    "x-forwarded-for",
+    "x-forwarded-host",
+    "x-forwarded-proto",
+    "origin",
+    "access-control-request-method",
+];
 
 /// How a request ends, and whether it asks for a WebSocket.
 pub struct Framing {
@@ -32,6 +41,9 @@ impl Framing {
         let request = session.req_header();
         if request.raw_path().iter().any(|byte| matches!(byte, b' ' | b'\r' | b'\n' | 0)) {
             return Err(Fault::bad_request("the target holds a space or a line break"));
+        }
+        if !items(&request.headers, TRANSFER_ENCODING).all(leaves_bytes_alone) {
+            return Err(Fault::bad_request("the body has a transfer coding other than chunked"));
         }
         let named = named_in_connection(&request.headers)?;
         let length = length(&request.headers).filter(|_| !named.contains(&CONTENT_LENGTH));
@@ -111,13 +123,12 @@ pub(super) fn is(item: &[u8], word: &str) -> bool {
     item.eq_ignore_ascii_case(word.as_bytes())
 }
 
+pub(super) fn leaves_bytes_alone(coding: &[u8]) -> bool {
+    is(coding, "chunked") || is(coding, "identity")
+}
+
 fn named_in_connection(headers: &HeaderMap) -> Result<Vec<HeaderName>, Fault> {
-    let is_optional = |name: &HeaderName| {
-        !matches!(
-            name.as_str(),
-            "host" | "x-forwarded-for" | "x-forwarded-host" | "x-forwarded-proto"
-        )
-    };
+    let is_optional = |name: &HeaderName| !MUST_STAY.contains(&name.as_str());
     let items = items(headers, CONNECTION).filter(|item| !is(item, "keep-alive"));
     let names = items.map(|item| HeaderName::from_bytes(item).ok().filter(is_optional));
     let names = names.take(MAX_NAMED + 1).collect::<Option<Vec<_>>>();

@@ -4,7 +4,7 @@ use std::future::poll_fn;
 use std::pin::pin;
 use std::time::Duration;
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use h2::{RecvStream, SendStream};
 use http::header::{CONTENT_LENGTH, TE};
 use http::{HeaderValue, Method, Request, StatusCode, Version};
@@ -17,7 +17,7 @@ use super::fault::Fault;
 use super::framing::{Body, Framing, is, items};
 use super::http2_pool::Channel;
 use super::pool::ConnectionPool;
-use super::reuse::signs_connection_in;
+use super::reuse::may_share_http2;
 use super::upstream::Upstream;
 
 /// A request whose answer has begun.
@@ -32,6 +32,8 @@ struct Upload {
     stream: SendStream<Bytes>,
     unsent: Bytes,
     awaits_client: bool,
+    /// The backend takes no more.
+    is_refused: bool,
     /// How long both directions may be silent.
     patience: Duration,
 }
@@ -46,7 +48,7 @@ impl Http2Call {
         message: impl Fn(&RequestHeader, &Origin) -> http::Result<Request<()>>,
     ) -> Result<(Box<Self>, Box<ResponseHeader>), Fault> {
         let (attempts, has_body) = (upstream.attempts(), framing.body.has_bytes());
-        let is_shared = !signs_connection_in(session.req_header(), framing);
+        let is_shared = may_share_http2(session.req_header(), framing);
         let mut pooled =
             attempts.current().filter(|_| is_shared).and_then(|it| pool.http2.take(it));
         loop {
@@ -67,8 +69,13 @@ impl Http2Call {
             let patience = if may_be_quiet { Duration::MAX } else { channel.address.read_timeout };
             let outcome = match channel.sender.send_request(request, !has_body) {
                 Ok((answer, stream)) => {
-                    let mut upload =
-                        Upload { stream, unsent: Bytes::new(), awaits_client: has_body, patience };
+                    let mut upload = Upload {
+                        stream,
+                        unsent: Bytes::new(),
+                        awaits_client: has_body,
+                        is_refused: false,
+                        patience,
+                    };
                     let answer = upload
                         .until(session, answer)
                         .await
@@ -97,22 +104,29 @@ impl Http2Call {
         session: &mut ServerSession,
         head: Box<ResponseHeader>,
     ) -> Result<(), Fault> {
+        // A gRPC call is over with its status.
+        let wants_rest = head.status.is_success() && self.upload.patience != Duration::MAX;
         // gRPC tells an answer that is nothing but trailers by its single frame.
         if session.is_http2() && self.answer.is_end_stream() {
             let written = session.response_duplex_vec(vec![HttpTask::Header(head, true)]).await;
-            return written.map(drop).map_err(Fault::of_client);
+            written.map_err(Fault::of_client)?;
+        } else {
+            session.write_response_header(head).await.map_err(Fault::of_client)?;
+            self.relay(session).await.map_err(|it| it.at(&self.channel.address.socket))?;
+            session.finish_body().await.map_err(Fault::of_client)?;
         }
-        session.write_response_header(head).await.map_err(Fault::of_client)?;
-        self.relay(session).await.map_err(|it| it.at(&self.channel.address.socket))?;
-        session.finish_body().await.map_err(Fault::of_client)
+        if wants_rest { self.upload.send_rest(session).await } else { Ok(()) }
     }
 
     async fn relay(&mut self, session: &mut ServerSession) -> Result<(), Fault> {
         while let Some(part) = self.upload.until(session, self.answer.data()).await? {
-            let bytes = part.map_err(Fault::of_http2)?;
-            let length = bytes.len();
-            session.write_response_body(bytes, false).await.map_err(Fault::of_client)?;
-            let _ = self.answer.flow_control().release_capacity(length);
+            let mut bytes = part.map_err(Fault::of_http2)?;
+            loop {
+                bytes = self.pass_on(session, bytes).await?;
+                if bytes.is_empty() {
+                    break;
+                }
+            }
         }
         match self.upload.until(session, self.answer.trailers()).await?.map_err(Fault::of_http2)? {
             Some(trailers) => {
@@ -120,6 +134,23 @@ impl Http2Call {
             }
             None => Ok(()),
         }
+    }
+
+    /// Returns what has come meanwhile, which the stream's window bounds. Left with h2, many small
+    /// frames for a slow client would end the connection that others share.
+    async fn pass_on(&mut self, session: &mut ServerSession, bytes: Bytes) -> Result<Bytes, Fault> {
+        let (length, mut next) = (bytes.len(), BytesMut::new());
+        let mut writing = pin!(session.write_response_body(bytes, false));
+        loop {
+            tokio::select! {
+                biased;
+                written = &mut writing => break written.map_err(Fault::of_client)?,
+                // An end or an error is given again when the next part is asked for.
+                Some(Ok(more)) = self.answer.data() => next.extend_from_slice(&more),
+            }
+        }
+        let _ = self.answer.flow_control().release_capacity(length);
+        Ok(next.freeze())
     }
 }
 
@@ -137,6 +168,17 @@ impl Upload {
                 step = tokio::time::timeout(patience, self.step(session)) => step.map_err(|_| Fault::timed_out())??,
             }
         }
+    }
+
+    /// After an early answer. It stops where either side does.
+    async fn send_rest(&mut self, session: &mut ServerSession) -> Result<(), Fault> {
+        while (self.awaits_client || !self.unsent.is_empty()) && !self.is_refused {
+            match tokio::time::timeout(self.patience, self.step(session)).await {
+                Ok(step) => step?,
+                Err(_) => break,
+            }
+        }
+        Ok(())
     }
 
     /// May be cancelled, and then goes on where it was. What a backend no longer takes is thrown away.
@@ -168,6 +210,7 @@ impl Upload {
         let part = room.map(|room| self.unsent.split_to(room.min(self.unsent.len())));
         if part.is_none_or(|part| self.stream.send_data(part, false).is_err()) {
             self.unsent.clear();
+            self.is_refused = true;
         }
     }
 }

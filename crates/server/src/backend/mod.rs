@@ -20,4 +20,5 @@ pub use fault::Fault;
 pub use framing::Framing;
 pub use http2_call::Http2Call;
 pub use pool::{Caller, ConnectionPool};
+pub use upload::CLIENT_TIMEOUT;
 pub use upstream::Upstream;

@@ -13,6 +13,8 @@ use super::framing::{Framing, is, items, length};
 pub const LONGEST_IDLE: Duration = Duration::from_secs(60);
 /// Servers refuse a longer request line, and close the connection.
 const LONGEST_REQUEST_LINE: usize = 64 * 1024 + 1;
+/// What nginx takes for one field. Over HTTP/2, it answers more by ending the whole connection.
+const LARGEST_SHARED_HEAD: usize = 8 * 1024;
 
 /// What one request means for its connection.
 pub struct Terms {
@@ -79,8 +81,23 @@ impl Terms {
     }
 }
 
+/// Whether a request can do no harm to others on the same HTTP/2 connection.
+pub fn may_share_http2(request: &RequestHeader, framing: &Framing) -> bool {
+    let fields = request.headers.iter().flat_map(|(name, value)| [name.as_ref(), value.as_bytes()]);
+    let size: usize = fields.chain([request.raw_path()]).flatten().map(|it| most_coded(*it)).sum();
+    !signs_connection_in(request, framing) && size < LARGEST_SHARED_HEAD
+}
+
+/// The most bytes that HPACK's Huffman code makes of this one (RFC 7541, appendix B).
+fn most_coded(byte: u8) -> usize {
+    match byte {
+        b' ' | b'%' | b'&' | b'*' | b','..=b';' | b'=' | b'A'..=b'Z' | b'_' | b'a'..=b'z' => 1,
+        _ => 4,
+    }
+}
+
 /// Whether a backend may trust the request's whole connection from then on.
-pub fn signs_connection_in(request: &RequestHeader, framing: &Framing) -> bool {
+fn signs_connection_in(request: &RequestHeader, framing: &Framing) -> bool {
     items(&request.headers, AUTHORIZATION).any(binds_connection) && !framing.covers(&AUTHORIZATION)
 }
 

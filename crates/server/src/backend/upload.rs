@@ -1,12 +1,16 @@
 //! The bytes on their way to the backend. Only what is framed here reaches it.
 
 use std::fmt::Write;
+use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 
 use super::fault::Fault;
 use super::framing::Body;
+
+/// For each read of a client's body, and each write to it.
+pub const CLIENT_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Upload {
     unsent: BytesMut,

@@ -2,7 +2,6 @@
 
 use std::io::Cursor;
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::BytesMut;
@@ -14,6 +13,7 @@ use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 
+use super::overdue::overdue;
 use super::tools::Tools;
 use crate::deadline::KEEP_ALIVE;
 use crate::downstream::Downstream;
@@ -22,8 +22,11 @@ use crate::proxy;
 
 /// RFC 9113, section 3.4.
 const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
-/// How long a request past the limit has to show a session.
-const WAIT: Duration = Duration::from_secs(1);
+/// What a client may send before any of it is read. One stalled upload takes a sixteenth.
+const CONNECTION_WINDOW: u32 = 1024 * 1024;
+/// h2 charges each unread small frame up to 256 bytes, and ends the connection past its budget.
+/// This lets a stream fill its window with gRPC's smallest messages, of five bytes.
+const SMALL_FRAME_BUDGET: usize = 65_535 / 5 * 256;
 
 static OPTIONS: LazyLock<HttpServerOptions> = LazyLock::new(|| {
     let mut options = HttpServerOptions::default();
@@ -68,7 +71,7 @@ impl HttpServerApp for Connection {
     async fn process_new_http(
         self: &Arc<Self>,
         mut session: ServerSession,
-        stopping: &ShutdownWatch,
+        _: &ShutdownWatch,
     ) -> Option<ReusedHttpStream> {
         self.downstream.deadline.serving();
         let shared = &self.tools.shared;
@@ -77,9 +80,9 @@ impl HttpServerApp for Connection {
         let downstream = self.downstream.of_stream(extra);
         let is_sound = tokio::select! {
             biased;
+            never = downstream.relay_alarms() => match never {},
+            _ = overdue(&self.tools, &downstream) => false,
             is_sound = proxy::serve(shared, &self.tools.pool, &downstream, &mut session) => is_sound,
-            _ = downstream.deadline.overdue(shared, stopping.clone()) => false,
-            () = downstream.pushed_out(WAIT) => false,
         };
         if is_sound {
             let _ = session.finish_body().await;
@@ -92,6 +95,8 @@ impl HttpServerApp for Connection {
         // Somewhat above the limit, so that most refusals come from the proxy and can name it.
         let size = self.tools.shared.process.header_size * 2;
         options.max_header_list_size(u32::try_from(size).unwrap_or(u32::MAX));
+        options.initial_connection_window_size(CONNECTION_WINDOW);
+        options.data_frame_budget(SMALL_FRAME_BUDGET);
         Some(options)
     }
 

@@ -9,6 +9,8 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::oneshot;
 
 use super::gathered::Gathered;
+use super::stall::Stall;
+use crate::backend::CLIENT_TIMEOUT;
 use crate::downstream::Downstream;
 use crate::plain_stream::Duplex;
 
@@ -18,6 +20,7 @@ pub struct Metered {
     /// Both are present until the drop, which hands the socket back for a last refusal.
     parts: Option<(Socket, oneshot::Sender<Socket>)>,
     unsent: Gathered,
+    stall: Stall,
     downstream: Arc<Downstream>,
     header_size: usize,
 }
@@ -32,6 +35,7 @@ impl Metered {
         Self {
             parts: Some((socket, give_back)),
             unsent: Gathered::default(),
+            stall: Stall::default(),
             downstream,
             header_size,
         }
@@ -83,7 +87,8 @@ impl AsyncWrite for Metered {
         slices: &[IoSlice],
     ) -> Poll<io::Result<usize>> {
         let (socket, unsent) = self.split()?;
-        unsent.poll_write(socket, context, slices)
+        let write = unsent.poll_write(socket, context, slices);
+        self.stall.limit(write, CLIENT_TIMEOUT, context)
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -92,11 +97,13 @@ impl AsyncWrite for Metered {
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
         let (socket, unsent) = self.split()?;
-        unsent.poll_flush(socket, context)
+        let flush = unsent.poll_flush(socket, context);
+        self.stall.limit(flush, CLIENT_TIMEOUT, context)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
         ready!(self.as_mut().poll_flush(context))?;
-        self.split()?.0.poll_shutdown(context)
+        let shutdown = self.split()?.0.poll_shutdown(context);
+        self.stall.limit(shutdown, CLIENT_TIMEOUT, context)
     }
 }

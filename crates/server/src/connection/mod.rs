@@ -1,25 +1,26 @@
-//! One connection: it is served in one task, and a second task ends it when it is overdue.
-//!
-//! Pingora has no deadline for a request's head as a whole, and no call that closes a stream from
-//! outside. Aborting its task does both, at no cost to a request that is on time.
+//! One connection, in one task. What that task holds between requests is all that an idle one costs.
 
 mod gathered;
 mod http1;
 mod http2;
 mod metered;
+mod overdue;
+mod stall;
 mod tools;
 
+use std::net::TcpStream;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::BytesMut;
+use pingora::protocols::Stream;
 use samlward_gate::Problem;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tracing::debug;
 
 use self::metered::{Metered, Socket};
+use self::overdue::overdue;
 pub use self::tools::Tools;
 use crate::downstream::{Downstream, ListenerKind};
 use crate::plain_stream;
@@ -27,45 +28,41 @@ use crate::plain_stream;
 /// Closing with unread data resets the connection, and the client would lose the refusal.
 const LINGER: Duration = Duration::from_secs(1);
 const LINGER_BYTES: u64 = 2 * 1024 * 1024;
-/// How long a connection past the limit has to show a session. A handshake takes more round trips.
-const WAIT: Duration = Duration::from_secs(1);
-const WAIT_WITH_TLS: Duration = Duration::from_secs(3);
 
-pub async fn serve(tools: &Arc<Tools>, stream: TcpStream, downstream: Arc<Downstream>) {
-    let wait = if downstream.listener == ListenerKind::Tls { WAIT_WITH_TLS } else { WAIT };
-    let slot = &downstream.slot;
-    let (give_back, given_back) = oneshot::channel();
-    let mut task = tokio::spawn(run(Arc::clone(tools), Arc::clone(&downstream), stream, give_back));
-    let overdue = tokio::select! {
-        _ = &mut task => return,
-        overdue = downstream.deadline.overdue(&tools.shared, tools.stopping.clone()) => overdue,
-        () = downstream.pushed_out(wait) => downstream.deadline.awaits_answer().then(|| slot.refusal()),
+pub async fn serve(tools: &Arc<Tools>, tcp: TcpStream, downstream: &Arc<Downstream>) {
+    let (give_back, mut given_back) = oneshot::channel();
+    let requests = async move {
+        let (stream, start) = Box::pin(open_metered(tools, downstream, tcp, give_back)).await?;
+        http1::serve(tools, downstream, stream, start).await
     };
-    task.abort();
-    if let Some(problem) = overdue
-        && let Ok(stream) = given_back.await
+    let problem = tokio::select! {
+        biased;
+        problem = overdue(tools, downstream) => problem,
+        _ = requests => return,
+    };
+    if let Some(problem) = problem
+        && let Ok(socket) = given_back.try_recv()
     {
         debug!(client = %downstream.peer, reason = problem.cause.code(), "{}", problem.message);
         // Without a slot nothing bounds a linger, so there is then only one try at the answer.
         tokio::select! {
             biased;
-            () = Box::pin(turn_away(stream, &problem)) => {}
-            () = slot.displaced() => {}
+            () = Box::pin(turn_away(socket, &problem)) => {}
+            () = downstream.slot.displaced() => {}
         }
     }
 }
 
-async fn run(
-    tools: Arc<Tools>,
-    downstream: Arc<Downstream>,
+async fn open_metered(
+    tools: &Arc<Tools>,
+    downstream: &Arc<Downstream>,
     tcp: TcpStream,
     give_back: oneshot::Sender<Socket>,
-) -> Option<()> {
-    let (socket, start) = Box::pin(open(&tools, &downstream, tcp)).await?;
+) -> Option<(Stream, Option<BytesMut>)> {
+    let (socket, start) = open(tools, downstream, tcp).await?;
     let limit = tools.shared.process.header_size;
-    let stream =
-        plain_stream::http1(Metered::new(socket, Arc::clone(&downstream), limit, give_back));
-    http1::serve(&tools, &downstream, stream, start).await
+    let metered = Metered::new(socket, Arc::clone(downstream), limit, give_back);
+    Some((plain_stream::http1(metered), start))
 }
 
 /// Returns the socket of an HTTP/1 client, with what has been read from it. HTTP/2 is served here.
@@ -74,6 +71,7 @@ async fn open(
     downstream: &Arc<Downstream>,
     tcp: TcpStream,
 ) -> Option<(Socket, Option<BytesMut>)> {
+    let tcp = tokio::net::TcpStream::from_std(tcp).ok()?;
     let _ = tcp.set_nodelay(true);
     match downstream.listener {
         ListenerKind::Tls => {

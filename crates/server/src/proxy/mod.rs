@@ -11,22 +11,18 @@ mod reply;
 mod reverse;
 mod status;
 
-use std::time::Duration;
-
 use http::Method;
 use pingora::ErrorType;
 use pingora::protocols::http::ServerSession;
 use tracing::{debug, warn};
 
 use self::exchange::Exchange;
-use crate::backend::{ConnectionPool, Fault};
+use crate::backend::{CLIENT_TIMEOUT, ConnectionPool, Fault};
 use crate::deadline::headers_too_large;
 use crate::downstream::{Downstream, ListenerKind};
 use crate::head;
 use crate::shared::Shared;
 
-/// For each read of a client's body, and each write to it.
-const CLIENT_TIMEOUT: Duration = Duration::from_secs(60);
 /// As nginx has it: the client left before there was an answer.
 const NO_ANSWER: u16 = 499;
 
