@@ -42,6 +42,31 @@ pub fn resolve(
     Ok(chosen.into_iter().map(for_app).collect())
 }
 
+/// A member that one federation does not have is looked for in the next.
+fn check_federations(place: &Place, first: &Resolved, later: &Resolved) -> Result<(), ConfigError> {
+    let Some((of_first, of_later)) = first.selection.as_ref().zip(later.selection.as_ref()) else {
+        return Ok(());
+    };
+    let (a, b) = ((&first.idp.name, of_first), (&later.idp.name, of_later));
+    for ((name, selection), (other, others)) in [(a, b), (b, a)] {
+        let slips_in = |id: &&String| others.only.is_empty() && others.may_have(id);
+        if let Some(id) = selection.except.iter().filter(slips_in).min() {
+            return Err(place.error(format!(
+                "{name} leaves out {id:?}, but {other} could let it in; add it to `except` there too, \
+                 or give {other} an `only`"
+            )));
+        }
+    }
+    if first.has_mdq && of_first.only.is_empty() {
+        place.warn(format!(
+            "{0} is asked about every member of {1}, so strangers who use up its queries can hold \
+             up their logins and logouts; list {0} last, or give it an `only`",
+            a.0, b.0
+        ));
+    }
+    Ok(())
+}
+
 /// In an app with several IdPs, none may speak for another.
 fn keep_apart(place: &Place, idps: &[&Resolved]) -> Result<(), ConfigError> {
     for (index, it) in idps.iter().enumerate() {
@@ -57,6 +82,7 @@ fn keep_apart(place: &Place, idps: &[&Resolved]) -> Result<(), ConfigError> {
         }
         for earlier in &idps[..index] {
             let other = &earlier.idp.name;
+            check_federations(place, earlier, it)?;
             if !it.is_federation()
                 && earlier.idp.provider.load().entity_id == it.idp.provider.load().entity_id
             {

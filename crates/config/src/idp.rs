@@ -79,6 +79,9 @@ pub struct Resolved<'a> {
     pub mapping: Mapping,
     pub features: IdpFeatures,
     pub states_admin: bool,
+    /// A federation's.
+    pub selection: Option<Selection>,
+    pub has_mdq: bool,
 }
 
 impl Resolved<'_> {
@@ -106,11 +109,12 @@ impl Section {
             .transpose()?;
         let selection = self.federation.take().and_then(federation::selection);
         self.check_keys(place, selection.is_some())?;
+        let has_mdq = self.mdq.is_some();
         let overrides = self.overrides(place, roots.as_deref(), loading.limits)?;
         let (roots, mut features) = (roots.unwrap_or_default(), IdpFeatures::default());
         features.back_channel = self.back_channel(place, &roots, loading.limits)?;
         let (provider, feed) =
-            self.load(place, (&name, selection, overrides, roots), &mut features, loading)?;
+            self.load(place, (&name, selection.clone(), overrides, roots), &mut features, loading)?;
 
         let (is_federation, outbound_logout) =
             (features.federation.is_some(), get(self.outbound_logout).unwrap_or(false));
@@ -155,6 +159,8 @@ impl Section {
             admin,
         };
         Ok(Resolved {
+            selection,
+            has_mdq,
             place: place.clone(),
             idp: Arc::new(idp),
             feed,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use samlward_accounts::{Actor, end_unvouched};
-use samlward_identity::is_within;
-use samlward_store::{Session, SessionRecord, Store, StoreError};
+use samlward_identity::{Scopes, is_within};
+use samlward_store::{SessionRecord, Store, StoreError};
 
 use crate::app::App;
 use crate::federation::{Details, Federation, Need, Wanted};
@@ -45,15 +45,16 @@ pub async fn review(
 impl Review<'_> {
     async fn judge(&mut self, records: Vec<SessionRecord>) -> Result<(), StoreError> {
         let mut unvouched = Vec::new();
-        for SessionRecord { session, .. } in records {
-            if session.login.idp == self.idp && !self.may_stand(&session).await {
-                unvouched.push(session);
+        for record in records {
+            if record.session.login.idp == self.idp && !self.may_stand(&record).await {
+                unvouched.push(record.session);
             }
         }
         end_unvouched(self.actor, &unvouched).await
     }
 
-    async fn may_stand(&mut self, Session { login, .. }: &Session) -> bool {
+    async fn may_stand(&mut self, record: &SessionRecord) -> bool {
+        let login = &record.session.login;
         let entity_id = &login.idp_entity_id;
         if self.app.profile.has_entry_for(entity_id) {
             return false;
@@ -63,8 +64,13 @@ impl Review<'_> {
             let found = members.find(Wanted::EntityId(entity_id.clone()), Need::Certainty).await;
             self.known.insert(entity_id.clone(), found.map(|member| Some(member?.details)));
         }
+        // A token may have lost the attribute that its id came from.
+        let covers = |scopes: &Scopes| {
+            is_within(&login.person, scopes)
+                && (!record.details.id_is_scoped || scopes.cover(&login.person.id))
+        };
         match &self.known[entity_id] {
-            Ok(Some(details)) => details.scopes.iter().all(|it| is_within(&login.person, it)),
+            Ok(Some(details)) => details.scopes.iter().all(covers),
             Ok(None) => false,
             Err(_) => true,
         }

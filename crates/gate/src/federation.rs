@@ -78,6 +78,8 @@ pub enum Wanted {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Need {
     Usual,
+    /// Any copy will do if no newer one can be had, since signing out grants nothing.
+    Logout,
     /// A signature has fitted no known key.
     NewKeys,
     /// Sessions depend on it. No stranger can ask for this.

@@ -55,7 +55,7 @@ impl Sender {
 /// keys. With `issuer`, the message can be from no other.
 pub async fn verify<T: Send + 'static>(
     visit: Visit<'_>,
-    (bytes, issuer): (usize, Option<Issuer>),
+    (bytes, issuer, need): (usize, Option<Issuer>, Need),
     check: impl Fn(&mut Sender) -> Result<T, Box<Problem>> + Send + Sync + 'static,
 ) -> Result<T, Box<Problem>> {
     let lane = if authentication::is_signed_in(visit).await { Lane::Known } else { Lane::Anyone };
@@ -74,8 +74,7 @@ pub async fn verify<T: Send + 'static>(
     };
     let (mut outcome, mut sender) = run(issuer).await?;
     if let Some(entity_id) = sender.wanted.take()
-        && let Some(member) =
-            visit.issuers().find(&Wanted::EntityId(entity_id), Need::Usual).await?
+        && let Some(member) = visit.issuers().find(&Wanted::EntityId(entity_id), need).await?
     {
         (outcome, sender) = run(Some(member)).await?;
     }

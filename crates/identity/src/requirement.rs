@@ -1,5 +1,7 @@
 //! How strong and how fresh a login must be.
 
+use std::collections::BTreeMap;
+
 use jiff::{SignedDuration, Timestamp};
 
 /// A rule's `require`.
@@ -22,6 +24,19 @@ impl Requirement {
 
     pub fn takes_age(&self, authenticated_at: Timestamp, now: Timestamp) -> bool {
         self.max_age.is_none_or(|max| now.duration_since(authenticated_at) <= max)
+    }
+
+    /// When a login was last checked in a way that this takes. `lags` has the contexts that were
+    /// used before its newest check, so that an old second factor does not pass for a new one.
+    pub fn date_in(
+        &self,
+        newest: Timestamp,
+        held: &[String],
+        lags: &BTreeMap<String, SignedDuration>,
+    ) -> Timestamp {
+        let taken = held.iter().filter(|it| self.contexts.contains(it));
+        let lag = taken.map(|it| lags.get(it).copied().unwrap_or_default()).min();
+        newest.checked_sub(lag.unwrap_or_default()).unwrap_or(Timestamp::MIN)
     }
 
     /// What one login needs in order to meet both. `None` if they have no context in common.

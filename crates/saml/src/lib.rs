@@ -20,7 +20,7 @@ mod uris;
 
 pub use authn_request::{Wishes, authn_request, authn_request_with};
 pub use binding::{
-    Artifact, Outbound, PostedMessage, SendError, other_binding, soap_fault, source_id,
+    Artifact, Outbound, PostedMessage, SendError, SoapFault, other_binding, source_id,
 };
 pub use limits::Limits;
 pub use logout::{

@@ -14,6 +14,7 @@ mod failure;
 mod head;
 mod listener;
 pub mod logging;
+mod member_reviews;
 mod metrics;
 mod open_exchange;
 mod plain_stream;

@@ -1,6 +1,5 @@
 //! The chores that keep the cache, the store and the operator up to date.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -10,6 +9,7 @@ use samlward_store::StoreError;
 use tokio::time::sleep;
 use tracing::{debug, error, info, warn};
 
+use crate::member_reviews;
 use crate::shared::Shared;
 
 /// Well inside the second in which a revocation must reach every replica.
@@ -31,7 +31,7 @@ pub async fn start(shared: &Arc<Shared>) {
     tokio::spawn(announce_changes(Arc::clone(shared)));
     tokio::spawn(flush(Arc::clone(shared)));
     tokio::spawn(sweep(Arc::clone(shared)));
-    tokio::spawn(review_members(Arc::clone(shared)));
+    tokio::spawn(member_reviews::keep_reviewing(Arc::clone(shared)));
     tokio::spawn(remind_of_certificates(Arc::clone(shared)));
 }
 
@@ -98,26 +98,6 @@ pub async fn keep_census(shared: Arc<Shared>) -> LeftBehind {
         }
         drop(active);
         sleep(SYNC_EVERY).await;
-    }
-}
-
-/// Holds the stored sessions against each federation, whenever there is news of its members.
-async fn review_members(shared: Arc<Shared>) {
-    let (mut done_for, mut rounds) = (Weak::new(), HashMap::new());
-    loop {
-        sleep(SYNC_EVERY).await;
-        let active = shared.active.load_full();
-        if !Weak::ptr_eq(&done_for, &Arc::downgrade(&active)) {
-            (done_for, rounds) = (Arc::downgrade(&active), HashMap::new());
-        }
-        for (name, federation) in Vec::from_iter(active.features.federations()) {
-            let round = federation.members.round();
-            if round > rounds.get(name).copied().unwrap_or(0)
-                && active.gate.review_members(name, Timestamp::now()).await.is_ok()
-            {
-                rounds.insert(name.to_owned(), round);
-            }
-        }
     }
 }
 

@@ -40,6 +40,17 @@ fn a_member_that_loses_a_scope_loses_the_sessions_in_it() {
 }
 
 #[test]
+fn a_token_ends_with_the_scope_of_its_id_though_it_has_lost_that_attribute() {
+    let (site, publisher) = with_url("apps: {wiki: {tokens: true}}");
+    let token = sign_in(&site, &south(), &person("bob@south.example")).make_token("");
+    let again = sign_in(&site, &south(), &person("Bob@south.example"));
+    let token_works = || site.client().with_token(&token, "GET", "/").status == 200;
+    assert!(token_works());
+    publisher.publish(signed(&[described(&south(), &[scope("other.example", false)])]));
+    wait_until("the session and the token end", || !is_in(&again) && !token_works());
+}
+
+#[test]
 fn a_reload_that_leaves_a_member_out_shuts_it_out_without_the_metadata_host() {
     let (site, publisher) = with_url("");
     let [stays, leaves] = [north(), south()]
@@ -52,6 +63,41 @@ fn a_reload_that_leaves_a_member_out_shuts_it_out_without_the_metadata_host() {
         ))
     });
     assert_eq!([&stays, &leaves].map(is_in), [true, false]);
+    wait_until("its session is removed", || {
+        !site.proxy.logs_with(&[("event", "member_left")]).is_empty()
+    });
+    reloaded(&site, || site.proxy.configure("idps: {research: {federation: true}}"));
+    assert_eq!([&stays, &leaves].map(is_in), [true, false]);
+}
+
+#[test]
+fn a_member_that_is_left_out_cannot_come_in_by_another_federation() {
+    let site = prepare("metadata: all.xml", "apps: {wiki: {idps: [research, wider]}}");
+    site.proxy.write("all.xml", signed(&both()));
+    let (except, only) =
+        ["except", "only"].map(|it| format!("{{{it}: '{}'}}", south().entity_id)).into();
+    for (research, wider, is_safe) in [
+        (&*except, "true", false),
+        ("true", &except, false),
+        (&except, &except, true),
+        (&except, &only, true),
+    ] {
+        site.proxy.configure("idps: {research: {federation: null}, wider: null}").configure(&format!(
+            "idps: {{research: {{federation: {research}}},
+                wider: {{federation: {wider}, metadata: all.xml, metadata_certificate: federation.pem}}}}"
+        ));
+        let check = site.proxy.cli(&["check"]);
+        assert_eq!(check.code == Some(0), is_safe, "{research} and {wider}: {check:?}");
+        assert_eq!(check.stderr.contains("could let it in"), !is_safe, "{check:?}");
+    }
+}
+
+#[test]
+fn a_category_counts_only_where_a_federation_vets_it() {
+    let in_role = format!("{}</md:Extensions>", in_category("urn:research"));
+    let entities = [xml::replace(&member(&north()), "</md:Extensions>", &in_role)];
+    let site = with_file(&entities, "idps: {research: {federation: {categories: 'urn:research'}}}");
+    assert!(!signs_in(&site, &north()), "it names its own category");
 }
 
 #[test]

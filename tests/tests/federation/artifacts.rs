@@ -39,7 +39,7 @@ fn artifact_of(idp: &Idp) -> String {
     base64([&[0, 4, 0, 1][..], &openssl::sha::sha1(idp.entity_id.as_bytes()), &[0xfb; 20]].concat())
 }
 
-fn bring(client: &Client, idp: &Idp) -> Reply {
+pub fn bring(client: &Client, idp: &Idp) -> Reply {
     client.get(&format!("/saml/consume?SAMLart={}", url_encode(&artifact_of(idp))))
 }
 

@@ -230,4 +230,6 @@ fn a_second_federation_does_not_stand_in_while_the_first_cannot_tell() {
         &format!("idps: {{first: {first}}}\napps: {{wiki: {{idps: [first, research]}}}}"),
     );
     assert_refused(&site.client().get(&link_to(&north())), 503, "metadata_unavailable");
+    let warnings = site.proxy.cli(&["check", "--json"]).json()["warnings"].to_string();
+    assert!(warnings.contains("list first last"), "{warnings}");
 }

@@ -6,6 +6,7 @@ use jiff::SignedDuration;
 use samlward_fixtures::{Signature, keys, url_encode, xml};
 use samlward_tests::{Backend, Idp, Person, Site, wait_until};
 
+use super::artifacts::bring;
 use super::stage::*;
 
 fn start(yaml: &str) -> (Site, Publisher) {
@@ -80,6 +81,14 @@ fn strangers_cannot_flood_the_service_or_steer_a_query() {
         .unwrap()
         .filter(|it| it.as_ref().unwrap().file_name().to_string_lossy().starts_with("member-"));
     assert_eq!(saved.count(), 1);
+}
+
+#[test]
+fn a_service_that_knows_no_source_id_still_has_the_member_by_name() {
+    let (site, service) = start("idps: {research: {response_binding: artifact}}");
+    assert_refused(&bring(&site.client(), &north()), 403, "issuer_mismatch");
+    assert!(service.asked()[0].contains("sha1"));
+    assert_eq!(site.client().get(&link_to(&north())).status, 302, "the member is denied");
 }
 
 #[test]

@@ -62,8 +62,12 @@ fn a_request_by_soap_meets_the_rules_of_any_other() {
             "unsigned",
         ),
         (in_envelope(&[&*for_bob, &good].concat()), 500, "malformed"),
-        (in_envelope(&good).replace("<e:Body>", binding), 500, "malformed"),
-        (good.clone(), 500, "malformed"),
+        (
+            in_envelope(&good).replace("<e:Body>", binding),
+            500,
+            "soap:MustUnderstand</faultcode><faultstring>malformed",
+        ),
+        (good.clone(), 500, "soap:Client</faultcode><faultstring>malformed"),
     ] {
         let reply = post(&site, &body);
         assert!(

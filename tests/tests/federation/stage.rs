@@ -43,9 +43,15 @@ pub fn in_category(uri: &str) -> String {
 
 /// Its metadata, with these extensions.
 pub fn described(idp: &Idp, extensions: &[String]) -> String {
-    let extensions =
-        format!("<md:Extensions>{}</md:Extensions><md:KeyDescriptor", extensions.concat());
-    xml::replace(&idp.metadata(), "<md:KeyDescriptor", &extensions)
+    let (of_entity, of_role): (Vec<_>, Vec<_>) =
+        extensions.iter().cloned().partition(|it| it.starts_with("<a:EntityAttributes"));
+    let put = |metadata: &str, parts: Vec<String>, before: &str| match parts.concat() {
+        all if all.is_empty() => metadata.to_owned(),
+        all => {
+            xml::replace(metadata, before, &format!("<md:Extensions>{all}</md:Extensions>{before}"))
+        }
+    };
+    put(&put(&idp.metadata(), of_role, "<md:KeyDescriptor"), of_entity, "<md:IDPSSODescriptor")
 }
 
 pub fn member(idp: &Idp) -> String {

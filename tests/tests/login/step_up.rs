@@ -8,6 +8,8 @@ use crate::checks::*;
 const RULES: &str = "apps: {wiki: {tokens: true, rules: [
     {path: /strong, allow: signed_in, require: {authn_context: [mfa, key]}},
     {path: /fresh, allow: signed_in, require: {max_age: 1m}},
+    {path: /today, allow: signed_in, require: {max_age: 8h}},
+    {path: /both, allow: signed_in, require: {authn_context: [mfa], max_age: 1m}},
     {path: /other, allow: signed_in, require: {authn_context: [card]}},
     {path: /admin, allow: {admin: true}, require: {authn_context: [mfa]}},
     {path: /, allow: signed_in}]}}";
@@ -62,6 +64,38 @@ fn an_older_login_is_forced_anew_and_dated_by_our_own_clock() {
     let (other, fast_clock) = (site.client(), Timestamp::now() + SignedDuration::from_secs(90));
     other.submit(&site.idp.respond_at(&other.begin("/"), &by("password", 70), fast_clock));
     assert_eq!(["/", "/fresh"].map(|it| other.get(it).status), [200, 302]);
+}
+
+#[test]
+fn a_login_that_is_reused_for_a_lax_rule_does_not_look_new_to_a_strict_one() {
+    let site = Site::start(RULES);
+    let alice = site.sign_in(&by("password", 9 * 3600));
+    answer(&site, &alice, &alice.get("/today"), &by("password", 70));
+    assert_eq!(["/today", "/fresh"].map(|it| alice.get(it).status), [200, 302]);
+}
+
+#[test]
+#[ignore = "needs xmlsec1"]
+fn an_old_second_factor_is_not_made_new_by_a_password() {
+    let site = Site::start(RULES);
+    let answer_with_mfa = |client: &Client, request: AuthnRequest, seconds_ago| {
+        let at = Timestamp::now() - SignedDuration::from_secs(seconds_ago);
+        let second = format!(
+            "<saml:AuthnStatement AuthnInstant=\"{at}\"><saml:AuthnContext><saml:AuthnContextClassRef>mfa\
+             </saml:AuthnContextClassRef></saml:AuthnContext></saml:AuthnStatement></saml:Assertion>"
+        );
+        let response = site.idp.fixture(&request, &alice()).replace("</saml:Assertion>", &second);
+        client.submit(&request.answer(&response.xml()))
+    };
+    let client = site.client();
+    answer_with_mfa(&client, client.begin("/"), 3600);
+    site.proxy.restart();
+    assert_eq!(["/strong", "/fresh", "/both"].map(|it| client.get(it).status), [200, 200, 302]);
+    assert!(client.get("/both").sent().xml.contains("ForceAuthn=\"true\""));
+    let step_up = |ago| answer_with_mfa(&client, client.get("/both").authn_request(), ago);
+    assert_eq!(step_up(3600).reason().as_deref(), Some("expired"));
+    assert_lands_at(&step_up(5), "https://wiki.test/both");
+    assert_eq!(client.get("/both").status, 200);
 }
 
 #[test]

@@ -215,6 +215,13 @@ impl AggregateFeed {
 impl Members for AggregateFeed {
     fn find(self: Arc<Self>, wanted: Wanted, need: Need) -> Errand<Result<Option<Member>, String>> {
         Box::pin(async move {
+            // A saved copy may lack a member that other replicas know, so only the settings are certain.
+            if need == Need::Certainty && self.round() == 0 {
+                return match &wanted {
+                    Wanted::EntityId(id) if !self.terms.selection.may_have(id) => Ok(None),
+                    _ => Err("there is only a saved copy".to_owned()),
+                };
+            }
             if need == Need::NewKeys && !self.is_file() {
                 let megabytes = u32::try_from(self.roster().bytes >> 20).unwrap_or(u32::MAX);
                 let feed = Arc::clone(&self);

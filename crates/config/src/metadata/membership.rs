@@ -14,7 +14,7 @@ use super::overrides::{Overrides, Resolution};
 const MAX_SHOWN_CHARS: usize = 120;
 
 /// `only`, `except` and `categories`. An empty one narrows nothing.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Selection {
     pub only: HashSet<String>,
     pub except: HashSet<String>,

@@ -34,7 +34,7 @@ pub struct Queries {
     /// By source ID.
     held: Mutex<HashMap<[u8; 20], Held>>,
     /// Those that the service has just denied, each with when. The budget keeps it short.
-    denied: Mutex<Vec<([u8; 20], Instant)>>,
+    denied: Mutex<Vec<(Wanted, Instant)>>,
     /// A query holds the one that its source ID picks, so that its twins wait for its answer.
     turns: [Arc<tokio::sync::Mutex<()>>; AT_ONCE],
     /// For unknown names, for stale members and for new keys: when all that has been spent is earned again.
@@ -57,8 +57,10 @@ impl Held {
     fn will_do(&self, need: Need) -> bool {
         let now = Timestamp::now();
         let limit = match need {
-            Need::Usual if self.edition.valid_until.is_none_or(|end| now < end) => self.keeps_for,
-            Need::Usual | Need::NewKeys => MIN_PAUSE,
+            Need::Usual | Need::Logout if self.edition.valid_until.is_none_or(|end| now < end) => {
+                self.keeps_for
+            }
+            Need::Usual | Need::Logout | Need::NewKeys => MIN_PAUSE,
             Need::Certainty => ONE_EVERY,
         };
         now.duration_since(self.asked_at).unsigned_abs() < limit
@@ -93,7 +95,7 @@ impl Queries {
         let held = self.held(wanted).or_else(|| self.saved(wanted));
         self.denied.lock().retain(|(_, at)| at.elapsed() < MIN_PAUSE);
         if held.as_ref().is_some_and(|it| it.will_do(need))
-            || self.denied.lock().iter().any(|it| it.0 == key)
+            || self.denied.lock().iter().any(|(denied, _)| denies(denied, wanted))
         {
             return Ok(());
         }
@@ -139,7 +141,8 @@ impl Queries {
         let by_name = held
             .and_then(|it| it.entity.as_ref())
             .map(|it| Wanted::EntityId(it.listed().entity_id.clone()));
-        let new = match self.service.about(by_name.as_ref().unwrap_or(wanted)).open()? {
+        let asked = by_name.as_ref().unwrap_or(wanted);
+        let new = match self.service.about(asked).open()? {
             Some(body) => {
                 body.take(MAX_ANSWER_BYTES)
                     .read_to_end(&mut bytes)
@@ -151,8 +154,8 @@ impl Queries {
             }
             None => Held { entity: None, edition: last, asked_at: now, keeps_for: MIN_PAUSE },
         };
-        if new.entity.is_none() && held.is_none() {
-            self.denied.lock().push((key, Instant::now()));
+        if new.entity.is_none() && (held.is_none() || matches!(asked, Wanted::SourceId(_))) {
+            self.denied.lock().push((asked.clone(), Instant::now()));
             return Ok(());
         }
         self.save(wanted, new.entity.as_ref().map_or(&[], |_| &bytes));
@@ -224,6 +227,14 @@ impl Queries {
         tokio::task::spawn_blocking(move || (self.settle(&wanted, need), turn).0)
             .await
             .map_err(|it| it.to_string())?
+    }
+}
+
+/// A service that knows only names denies every source ID, which says nothing of the name.
+fn denies(denied: &Wanted, wanted: &Wanted) -> bool {
+    match denied {
+        Wanted::EntityId(id) => wanted.is(id),
+        Wanted::SourceId(id) => matches!(wanted, Wanted::SourceId(it) if it == id),
     }
 }
 

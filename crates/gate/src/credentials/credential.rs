@@ -1,14 +1,15 @@
 //! A credential as requests use it: everything worked out in advance, and nothing else kept.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 
 use http::HeaderValue;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use samlward_identity::{Area, Member, Requirement, Rulebook};
 use samlward_store::{
-    AccountId, Session, SessionKey, SessionRecord, Store, StoreError, TokenRecord,
+    AccountId, LoginDetails, Session, SessionKey, SessionRecord, Store, StoreError, TokenRecord,
 };
 
 use super::profile::{Profile, TrustedIdp};
@@ -51,10 +52,16 @@ struct Extras {
     emails: Vec<String>,
     groups: Vec<String>,
     jwts: Mutex<Vec<SignedJwt>>,
-    /// A session's contexts, and when the IdP last checked the person.
-    authentication: Option<(Vec<String>, Timestamp)>,
+    authentication: Option<Box<Authentication>>,
     bounds: Option<Bounds>,
     member: Option<Box<str>>,
+}
+
+/// When and how the IdP last checked a session's person.
+struct Authentication {
+    at: Timestamp,
+    contexts: Vec<String>,
+    lags: BTreeMap<String, SignedDuration>,
 }
 
 struct SignedJwt {
@@ -131,8 +138,11 @@ impl Credential {
                 emails: if profile.jwt.is_some() { person.emails.clone() } else { Vec::new() },
                 groups: person.groups.clone(),
                 jwts: Mutex::default(),
-                authentication: authenticated_at
-                    .map(|at| (record.details.authn_contexts.clone(), at)),
+                authentication: authenticated_at.map(|at| {
+                    let LoginDetails { authn_contexts, context_lags, .. } = &record.details;
+                    let (contexts, lags) = (authn_contexts.clone(), context_lags.clone());
+                    Box::new(Authentication { at, contexts, lags })
+                }),
                 bounds,
                 member: is_members.then(|| login.idp_entity_id.as_str().into()),
             })
@@ -209,16 +219,17 @@ impl Credential {
 
     /// Neither a token nor a session from format 1 meets any.
     pub fn meets(&self, requirement: &Requirement, now: Timestamp) -> bool {
-        self.authentication().is_some_and(|it| requirement.takes_context(&it.0))
+        self.authentication().is_some_and(|it| requirement.takes_context(&it.contexts))
             && self.is_fresh_for(requirement, now)
     }
 
     pub fn is_fresh_for(&self, requirement: &Requirement, now: Timestamp) -> bool {
-        requirement.takes_age(self.authentication().map_or(Timestamp::MIN, |it| it.1), now)
+        let date = |it: &Authentication| requirement.date_in(it.at, &it.contexts, &it.lags);
+        requirement.takes_age(self.authentication().map_or(Timestamp::MIN, date), now)
     }
 
-    fn authentication(&self) -> Option<&(Vec<String>, Timestamp)> {
-        self.extras.as_ref()?.authentication.as_ref()
+    fn authentication(&self) -> Option<&Authentication> {
+        self.extras.as_ref()?.authentication.as_deref()
     }
 
     pub fn last_seen(&self) -> Timestamp {

@@ -6,6 +6,7 @@ use samlward_saml::{PostedMessage, Reason, Refusal, Response, ValidAssertion};
 
 use super::identity::vouch;
 use super::pending::{self, PendingLogin};
+use crate::federation::Need;
 use crate::issuer::Issuer;
 use crate::problem::Problem;
 use crate::verification::{self, Sender};
@@ -38,7 +39,7 @@ impl Arrival {
                 ..arrival
             })
         };
-        verification::verify(visit, (body.len(), None), validate).await
+        verification::verify(visit, (body.len(), None, Need::Usual), validate).await
     }
 
     pub fn validate(

@@ -66,7 +66,7 @@ async fn receive(
             ..Arrival::validate(sender, issuer, &response, now)?
         })
     };
-    verification::verify(visit, (bytes, Some(issuer)), validate).await
+    verification::verify(visit, (bytes, Some(issuer), Need::Usual), validate).await
 }
 
 fn failed(why: String) -> Box<Problem> {

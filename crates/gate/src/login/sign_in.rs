@@ -167,6 +167,7 @@ fn new_session(
     let skew = provider.policy.clock_skew;
     // A time that no honest clock shows would make every later login count as older.
     let issued_at = assertion.issued_at().min(later(now, skew));
+    let id_is_scoped = *is_member && !is_same_source(NAME_ID, &id_source);
     let mut new = NewSession::from(SignIn {
         ticket: Ticket {
             issuer: provider.entity_id.clone(),
@@ -185,8 +186,7 @@ fn new_session(
             began_at: now,
             ends_at: session_end(visit, assertion),
         },
-        id_ignore_case: mapping.id_ignore_case
-            || (*is_member && !is_same_source(NAME_ID, &id_source)),
+        id_ignore_case: mapping.id_ignore_case || id_is_scoped,
         id_source,
         if_unlinked: IfUnlinked::Refuse,
         admin,
@@ -195,8 +195,10 @@ fn new_session(
     new.asked_at = Some(begun_at.unwrap_or(issued_at.checked_sub(skew).unwrap_or(Timestamp::MIN)));
     new.logout_match = visit.common.features.logout_match(&idp.name);
     new.details.authn_contexts = assertion.authn_contexts().to_vec();
+    new.details.context_lags = assertion.context_lags().clone();
     new.details.has_default_lifetime = assertion.session_not_on_or_after().is_none();
     new.details.id_is_email = new.sign_in.id_source == EMAIL;
+    new.details.id_is_scoped = id_is_scoped;
     new.details.groups_source = sources.into_iter().find(|it| it.0 == "groups").map(|it| it.1);
     new
 }

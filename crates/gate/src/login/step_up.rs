@@ -86,18 +86,19 @@ impl StepUp {
                 .compared(self.contexts.join(" or "), contexts.join(", "))
                 .fix("have the IdP use that way of signing in, or add the received value to require.authn_context"));
         }
-        let dated = date_of(assertion, now);
         // The IdP's own clock tells a login that it reused, where `clock_skew` could hide one. One
         // that was made for this request may have waited a while for its second factor.
         let checked_at = later(by_idps_interval(assertion, now), ROUNDING);
         let patience = if checked_at >= begun_at { SECOND_FACTOR } else { SignedDuration::ZERO };
-        let is_reused = !requirement.takes_age(later(checked_at, patience), now);
-        if (self.is_forced || policy.force_authn)
-            && is_since(begun_at, assertion, policy)
-            && !is_reused
-        {
-            Ok(now)
-        } else if !self.is_forced && requirement.takes_age(dated, now) {
+        let was_forced =
+            (self.is_forced || policy.force_authn) && is_since(begun_at, assertion, policy);
+        // Every rule reads the date, so this one's `max_age` has no part in it.
+        let dated = match was_forced {
+            true => now.min(later(checked_at, patience)),
+            false => date_of(assertion, now),
+        };
+        let in_context = requirement.date_in(dated, contexts, assertion.context_lags());
+        if (was_forced || !self.is_forced) && requirement.takes_age(in_context, now) {
             Ok(dated)
         } else {
             Err(Problem::new(

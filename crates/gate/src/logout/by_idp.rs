@@ -7,6 +7,7 @@ use samlward_saml::{Binding, Logout, LogoutMessage, LogoutStatus, Outbound, logo
 
 use super::obey::{answer_to, obey};
 use super::{page, request_id};
+use crate::federation::Need;
 use crate::issuer::Issuer;
 use crate::pool::Lane;
 use crate::problem::Problem;
@@ -77,7 +78,7 @@ async fn receive_logout(
         };
         Ok((sender, logout))
     };
-    verification::verify(visit, (bytes, None), validate).await
+    verification::verify(visit, (bytes, None, Need::Logout), validate).await
 }
 
 /// `None` if there is no request to name, or nowhere to send it.

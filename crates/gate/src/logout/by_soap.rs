@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::StatusCode;
-use samlward_saml::{Logout, LogoutMessage, ServiceProvider, soap_fault, soap_logout_response};
+use samlward_saml::{Logout, LogoutMessage, ServiceProvider, SoapFault, soap_logout_response};
 
 use super::obey::{answer_to, obey};
+use crate::federation::Need;
 use crate::problem::Problem;
 use crate::reply::{self, Reply};
 use crate::secret::random_hex;
@@ -27,7 +28,11 @@ pub async fn serve(visit: Visit<'_>, body: Result<Bytes, Box<Problem>>) -> Reply
                 StatusCode::BAD_REQUEST => StatusCode::INTERNAL_SERVER_ERROR,
                 status => status,
             };
-            reply::document(status, XML, soap_fault(problem.status().is_client_error(), &text))
+            let fault = match problem.status().is_client_error() {
+                true => SoapFault::of_sender(&problem.message),
+                false => SoapFault::Server,
+            };
+            reply::document(status, XML, fault.in_envelope(&text))
         }
     }
 }
@@ -48,7 +53,8 @@ async fn answer(
         let logout = addressed.read(&sp, &issuer.provider, now).map_err(refused);
         Ok((addressed.request_id().map(str::to_owned), logout, issuer))
     };
-    let (request_id, logout, issuer) = verification::verify(visit, (bytes, None), validate).await?;
+    let (request_id, logout, issuer) =
+        verification::verify(visit, (bytes, None, Need::Logout), validate).await?;
     let outcome = match logout {
         Ok(Logout::Request(request)) => obey(visit, &request, &issuer).await,
         Ok(Logout::Response { .. }) => {

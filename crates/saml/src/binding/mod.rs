@@ -16,4 +16,4 @@ pub(crate) use parameters::Carries;
 pub use parameters::other_binding;
 pub use post::PostedMessage;
 pub(crate) use redirect::{QuerySignature, RedirectedMessage};
-pub use soap::soap_fault;
+pub use soap::SoapFault;

@@ -8,6 +8,7 @@ use crate::protocol::{Draft, at_most_one};
 use crate::refusal::{Checked, Refusal};
 
 const SOAP: &str = "http://schemas.xmlsoap.org/soap/envelope/";
+const NOT_UNDERSTOOD: &str = "a SOAP header is not understood";
 
 pub(crate) fn is_envelope(document: &Document) -> bool {
     document.root().is(SOAP, "Envelope")
@@ -25,9 +26,7 @@ pub(crate) fn message_in(document: &Document) -> Checked<Element<'_>> {
     if let Some(header) =
         envelope.children_named(SOAP, "Header").flat_map(Element::children).find(is_binding)
     {
-        return Err(Refusal::malformed(format_args!(
-            "the SOAP header {header:?} is not understood"
-        )));
+        return Err(Refusal::malformed(format_args!("{NOT_UNDERSTOOD}: {header:?}")));
     }
     let mut messages = body.children();
     match (messages.next(), messages.next()) {
@@ -50,12 +49,28 @@ pub(crate) fn send(
     Ok(envelope(&sign_element(&draft.to_xml(sp), draft.id, keys, hash)?))
 }
 
-/// The answer to a message that could not be taken for a request.
-pub fn soap_fault(is_senders_fault: bool, text: &str) -> String {
-    let (code, text) = (if is_senders_fault { "Client" } else { "Server" }, escape(text));
-    envelope(&format!(
-        "<soap:Fault><faultcode>soap:{code}</faultcode><faultstring>{text}</faultstring></soap:Fault>"
-    ))
+/// Why a message could not be taken for a request, by the codes of SOAP 1.1, section 4.4.1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SoapFault {
+    Client,
+    MustUnderstand,
+    Server,
+}
+
+impl SoapFault {
+    /// For a sender's mistake, which was refused with this message.
+    pub fn of_sender(message: &str) -> Self {
+        if message.contains(NOT_UNDERSTOOD) { Self::MustUnderstand } else { Self::Client }
+    }
+
+    /// The answer.
+    pub fn in_envelope(self, text: &str) -> String {
+        let text = escape(text);
+        envelope(&format!(
+            "<soap:Fault><faultcode>soap:{self:?}</faultcode><faultstring>{text}</faultstring></soap:Fault>"
+        ))
+    }
 }
 
 fn envelope(content: &str) -> String {

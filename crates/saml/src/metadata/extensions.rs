@@ -37,7 +37,10 @@ impl Extensions {
         };
         let text = |element: Element<'_>| element.text().trim().to_owned();
         let is_pattern = |it| matches!(trimmed_attribute(it, "regexp"), Some("true" | "1"));
-        let categories = extensions(ENTITY_ATTRIBUTES, "EntityAttributes")
+        // They mean nothing within a role, so a federation may not vet them there.
+        let categories = (role.parent().into_iter())
+            .flat_map(|it| it.children_named(METADATA, "Extensions"))
+            .flat_map(|it| it.children_named(ENTITY_ATTRIBUTES, "EntityAttributes"))
             .flat_map(|it| it.children_named(ASSERTION, "Attribute"))
             .filter(|it| {
                 it.attribute("Name").is_some_and(|name| CATEGORY_ATTRIBUTES.contains(&name))

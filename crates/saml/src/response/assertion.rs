@@ -1,6 +1,8 @@
 //! The result of validation.
 
-use jiff::Timestamp;
+use std::collections::BTreeMap;
+
+use jiff::{SignedDuration, Timestamp};
 
 use super::attributes::Attribute;
 use crate::name_id::NameId;
@@ -16,6 +18,7 @@ pub struct ValidAssertion {
     pub(super) session_indexes: Vec<String>,
     pub(super) authenticated_at: Option<Timestamp>,
     pub(super) authn_contexts: Vec<String>,
+    pub(super) context_lags: BTreeMap<String, SignedDuration>,
     pub(super) session_not_on_or_after: Option<Timestamp>,
     pub(super) attributes: Vec<Attribute>,
 }
@@ -64,6 +67,12 @@ impl ValidAssertion {
     /// The class of each AuthnStatement that names one.
     pub fn authn_contexts(&self) -> &[String] {
         &self.authn_contexts
+    }
+
+    /// The classes that only older AuthnStatements name, with how long before
+    /// [`ValidAssertion::authenticated_at`] each was last used.
+    pub fn context_lags(&self) -> &BTreeMap<String, SignedDuration> {
+        &self.context_lags
     }
 
     /// When the IdP wants the session to end.

@@ -1,6 +1,8 @@
 //! The rules on what a signed assertion says.
 
-use jiff::Timestamp;
+use std::collections::BTreeMap;
+
+use jiff::{SignedDuration, Timestamp};
 use samlward_xmlsec::Element;
 
 use super::assertion::ValidAssertion;
@@ -75,6 +77,7 @@ pub(super) fn apply(
         in_response_to.unwrap_or("none"),
     );
 
+    let authenticated_at = statements.iter().filter_map(authn_instant).max();
     Ok(ValidAssertion {
         id: id.to_owned(),
         issued_at,
@@ -86,11 +89,9 @@ pub(super) fn apply(
             .filter_map(|it| it.attribute("SessionIndex"))
             .map(str::to_owned)
             .collect(),
-        authenticated_at: statements
-            .iter()
-            .filter_map(|it| time::parse(it.attribute("AuthnInstant")?))
-            .max(),
+        authenticated_at,
         authn_contexts: context_classes(&statements).map(str::to_owned).collect(),
+        context_lags: authenticated_at.map(|it| context_lags(&statements, it)).unwrap_or_default(),
         session_not_on_or_after,
         attributes: attributes::read(assertion, &decryptor)?,
     })
@@ -136,9 +137,29 @@ fn check_session_end(statements: &[Element<'_>], now: Timestamp) -> Checked<Opti
     }
 }
 
+fn authn_instant(statement: &Element<'_>) -> Option<Timestamp> {
+    time::parse(statement.attribute("AuthnInstant")?)
+}
+
+fn context_class<'a>(statement: &Element<'a>) -> Option<&'a str> {
+    let context = statement.child(ASSERTION, "AuthnContext")?;
+    Some(context.child(ASSERTION, "AuthnContextClassRef")?.text().trim_ascii())
+}
+
 fn context_classes<'a>(statements: &[Element<'a>]) -> impl Iterator<Item = &'a str> {
-    let contexts = statements.iter().filter_map(|it| it.child(ASSERTION, "AuthnContext"));
-    contexts.filter_map(|it| Some(it.child(ASSERTION, "AuthnContextClassRef")?.text().trim_ascii()))
+    statements.iter().filter_map(context_class)
+}
+
+fn context_lags(statements: &[Element<'_>], newest: Timestamp) -> BTreeMap<String, SignedDuration> {
+    let mut lags = BTreeMap::new();
+    for statement in statements {
+        let Some(class) = context_class(statement) else { continue };
+        let lag = newest.duration_since(authn_instant(statement).unwrap_or(Timestamp::MIN));
+        let least = lags.entry(class.to_owned()).or_insert(lag);
+        *least = lag.min(*least);
+    }
+    lags.retain(|_, lag| !lag.is_zero());
+    lags
 }
 
 fn check_authn_context<'a>(statements: &[Element<'a>], requested: &[String]) -> Checked<&'a str> {

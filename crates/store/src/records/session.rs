@@ -1,6 +1,8 @@
 //! A session: the credential that a login earns. It belongs to one account.
 
-use jiff::Timestamp;
+use std::collections::BTreeMap;
+
+use jiff::{SignedDuration, Timestamp};
 use samlward_identity::{Attribute, Person};
 use serde::{Deserialize, Serialize};
 
@@ -73,10 +75,16 @@ pub struct LoginDetails {
     /// The IdP named no end.
     pub has_default_lifetime: bool,
     pub id_is_email: bool,
+    /// A federation's member vouched for the id by one of its scopes.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub id_is_scoped: bool,
     /// The attribute that the groups came from.
     pub groups_source: Option<String>,
     /// When the IdP last checked the person, on samlward's clock.
     pub authenticated_at: Option<Timestamp>,
+    /// The contexts that were last used before that, and by how long.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub context_lags: BTreeMap<String, SignedDuration>,
     /// Of the account's, at the time.
     pub(crate) logins: u64,
     /// A newer assertion had come before it.
