@@ -28,6 +28,16 @@ class Defence:
     edits: list[Edit]
 
 
+def edited(root: Path, defences: list[Defence], originals: dict[Path, str]) -> dict[Path, str]:
+    """The files without these defences, and the original of each that was changed before."""
+    texts = dict(originals)
+    for defence in defences:
+        for edit in defence.edits:
+            path = root / edit.file
+            texts[path] = edit.applied_to(texts.get(path) or path.read_text())
+    return texts
+
+
 class Copy:
     """The workspace in a temporary folder, with a target folder of its own."""
 
@@ -36,17 +46,8 @@ class Copy:
         self.originals: dict[Path, str] = {}
         self.programs: dict[str, str] = {}
 
-    def edited(self, defences: list[Defence]) -> dict[Path, str]:
-        """The files without these defences, and the original of each that was changed before."""
-        texts = dict(self.originals)
-        for defence in defences:
-            for edit in defence.edits:
-                path = self.root / edit.file
-                texts[path] = edit.applied_to(texts.get(path) or path.read_text())
-        return texts
-
     def take_out(self, defences: list[Defence]) -> None:
-        for path, text in self.edited(defences).items():
+        for path, text in edited(self.root, defences, self.originals).items():
             present = path.read_text()
             self.originals.setdefault(path, present)
             if text != present:
@@ -87,10 +88,11 @@ class Copy:
 
 
 def read_table(names: list[str]) -> list[Defence]:
-    table = [
-        Defence(name=name, **(entry | {"edits": [Edit(**edit) for edit in entry["edits"]]}))
-        for name, entry in tomllib.loads(TABLE.read_text()).items()
-    ]
+    entries, table = tomllib.loads(TABLE.read_text()), []
+    for name, entry in entries.items():
+        layers = [entry, *(entries[other] for other in entry.get("behind", []))]
+        edits = [Edit(**edit) for layer in layers for edit in layer["edits"]]
+        table.append(Defence(name, entry["build"], entry["tests"], entry["shows"], edits))
     if unknown := set(names) - {defence.name for defence in table}:
         raise Failure(f"{TABLE.name} has no defence named {', '.join(sorted(unknown))}")
     return [defence for defence in table if not names or defence.name in names]
@@ -128,16 +130,20 @@ def is_missed(copy: Copy, defence: Defence, verbose: bool) -> bool:
     return missed
 
 
-def check(defences: list[Defence], apart: bool, verbose: bool) -> int:
+def builds_of(defences: list[Defence], apart: bool) -> dict[int, list[Defence]]:
+    """Fails on an edit that no longer fits, before any time goes into a build."""
     builds: dict[int, list[Defence]] = {}
     for index, defence in enumerate(defences):
         builds.setdefault(index if apart else defence.build, []).append(defence)
-    missed = 0
+    for group in builds.values():
+        edited(ROOT, group, {})
+    return builds
+
+
+def check(defences: list[Defence], apart: bool, verbose: bool) -> int:
+    builds, missed = builds_of(defences, apart), 0
     with tempfile.TemporaryDirectory(prefix="samlward-defences-") as folder:
         copy = Copy(Path(folder))
-        # A stale edit is found before any time goes into a build.
-        for group in builds.values():
-            copy.edited(group)
         check_unchanged(copy, tests_of(defences))
         for _, group in sorted(builds.items()):
             print(f"Without {', '.join(defence.name for defence in group)}", flush=True)
@@ -153,8 +159,12 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="NAME", help="only these defences")
     parser.add_argument("--apart", action="store_true", help="a build for each defence")
     parser.add_argument("--verbose", action="store_true", help="show how each test fails")
+    parser.add_argument("--fit", action="store_true", help="only check that each edit still fits")
     arguments = parser.parse_args()
     try:
+        if arguments.fit:
+            builds_of(read_table(arguments.names), arguments.apart)
+            return 0
         # Two runs at once would overwrite each other's builds.
         with TABLE.open() as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
