@@ -14,7 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use crate::backend::ConnectionPool;
 use crate::connection::{self, Tools};
-use crate::downstream::{Downstream, ListenerKind};
+use crate::downstream::Downstream;
 use crate::shared::Shared;
 
 pub struct Worker {
@@ -68,15 +68,7 @@ impl Worker {
     pub fn serve(&self, stream: TcpStream, downstream: Downstream, socket: OwnedSemaphorePermit) {
         // Taken off the accepting runtime, to be woken by the worker's own.
         let Ok(stream) = stream.into_std() else { return };
-        let (tools, downstream) = (Arc::clone(&self.tools), Arc::new(downstream));
-        self.runtime.spawn(async move {
-            let open = &tools.shared.metrics.connections;
-            let counts = i64::from(downstream.listener != ListenerKind::Status);
-            open.add(counts);
-            connection::serve(&tools, stream, &downstream).await;
-            open.sub(counts);
-            drop(socket);
-        });
+        self.runtime.spawn(connection::serve(Arc::clone(&self.tools), stream, downstream, socket));
     }
 }
 

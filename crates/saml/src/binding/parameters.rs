@@ -1,5 +1,7 @@
 //! The SAML parameters of a query or a form.
 
+use std::borrow::Cow;
+
 use percent_encoding::percent_decode;
 
 use crate::refusal::{Checked, Reason, Refusal};
@@ -97,11 +99,15 @@ pub(super) fn has_artifact(parameters: &[u8]) -> bool {
 
 /// Decodes a form value, in which `+` is a space.
 pub(super) fn decode_form_value(value: &[u8]) -> String {
-    let field = [b"=", value].concat();
-    form_urlencoded::parse(&field).map(|(_, value)| value).collect()
+    if !value.contains(&b'+') {
+        return decode_percent(value);
+    }
+    decode_percent(&Vec::from_iter(value.iter().map(|&it| if it == b'+' { b' ' } else { it })))
 }
 
 /// Decodes percent-escapes only, for base64 whose sender may not have escaped `+`.
 pub(super) fn decode_percent(value: &[u8]) -> String {
-    percent_decode(value).decode_utf8_lossy().into_owned()
+    // The strict check is several times quicker than the lossy one.
+    let text = String::from_utf8(Cow::from(percent_decode(value)).into_owned());
+    text.unwrap_or_else(|it| String::from_utf8_lossy(it.as_bytes()).into_owned())
 }

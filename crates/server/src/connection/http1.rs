@@ -16,13 +16,13 @@ use crate::proxy;
 
 const FIRST_READ: usize = 4096;
 
-/// `start` is what has been read of the first request.
+/// `opening` gives the stream, and what has been read of the first request.
 pub async fn serve(
     tools: &Tools,
     downstream: &Downstream,
-    mut stream: Stream,
-    mut start: Option<BytesMut>,
+    opening: impl Future<Output = Option<(Stream, Option<BytesMut>)>>,
 ) -> Option<()> {
+    let (mut stream, mut start) = opening.await?;
     loop {
         let bytes = match start {
             Some(bytes) => bytes,

@@ -16,7 +16,7 @@ use bytes::BytesMut;
 use pingora::protocols::Stream;
 use samlward_gate::Problem;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::sync::oneshot;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tracing::debug;
 
 use self::metered::{Metered, Socket};
@@ -29,27 +29,46 @@ use crate::plain_stream;
 const LINGER: Duration = Duration::from_secs(1);
 const LINGER_BYTES: u64 = 2 * 1024 * 1024;
 
-pub async fn serve(tools: &Arc<Tools>, tcp: TcpStream, downstream: &Arc<Downstream>) {
-    let (give_back, mut given_back) = oneshot::channel();
-    let requests = async move {
-        let (stream, start) = Box::pin(open_metered(tools, downstream, tcp, give_back)).await?;
-        http1::serve(tools, downstream, stream, start).await
-    };
-    let problem = tokio::select! {
-        biased;
-        problem = overdue(tools, downstream) => problem,
-        _ = requests => return,
-    };
-    if let Some(problem) = problem
-        && let Ok(socket) = given_back.try_recv()
-    {
-        debug!(client = %downstream.peer, reason = problem.cause.code(), "{}", problem.message);
-        // Without a slot nothing bounds a linger, so there is then only one try at the answer.
-        tokio::select! {
+/// The task. An `async fn` would keep its arguments twice, and so take twice the memory: the
+/// allocator has no good size for a task between 512 and 1,024 bytes.
+pub fn serve(
+    tools: Arc<Tools>,
+    tcp: TcpStream,
+    downstream: Downstream,
+    socket: OwnedSemaphorePermit,
+) -> impl Future<Output = ()> {
+    let downstream = Arc::new(downstream);
+    async move {
+        count(&tools, &downstream, 1);
+        let (give_back, given_back) = oneshot::channel();
+        let opening = Box::pin(open_metered(&tools, &downstream, tcp, give_back));
+        let problem = tokio::select! {
             biased;
-            () = Box::pin(turn_away(socket, &problem)) => {}
-            () = downstream.slot.displaced() => {}
+            problem = overdue(&tools, &downstream) => problem,
+            _ = http1::serve(&tools, &downstream, opening) => None,
+        };
+        if let Some(problem) = problem {
+            Box::pin(refuse(&downstream, given_back, &problem)).await;
         }
+        count(&tools, &downstream, -1);
+        drop(socket);
+    }
+}
+
+fn count(tools: &Tools, downstream: &Downstream, change: i64) {
+    if downstream.listener != ListenerKind::Status {
+        tools.shared.metrics.connections.add(change);
+    }
+}
+
+async fn refuse(downstream: &Downstream, mut socket: oneshot::Receiver<Socket>, problem: &Problem) {
+    let Ok(socket) = socket.try_recv() else { return };
+    debug!(client = %downstream.peer, reason = problem.cause.code(), "{}", problem.message);
+    // Without a slot nothing bounds a linger, so there is then only one try at the answer.
+    tokio::select! {
+        biased;
+        () = turn_away(socket, problem) => {}
+        () = downstream.slot.displaced() => {}
     }
 }
 

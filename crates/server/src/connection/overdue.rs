@@ -15,21 +15,27 @@ use crate::downstream::Downstream;
 ///
 /// Poll it before the work that it ends. A busy transfer uses up the task's turn, and tokio's timers
 /// never fire in a turn that is used up.
-pub async fn overdue(tools: &Tools, downstream: &Downstream) -> Option<Box<Problem>> {
+pub fn overdue(
+    tools: &Tools,
+    downstream: &Downstream,
+) -> impl Future<Output = Option<Box<Problem>>> {
     let began = Instant::now();
-    loop {
-        // Made before the verdict, so that no news is missed.
-        let alarm = downstream.deadline.alarm.notified();
-        let is_stopping = *tools.stopping.borrow();
-        let time = match downstream.verdict(&tools.shared.process, is_stopping, began.elapsed()) {
-            Verdict::End(problem) => return problem,
-            Verdict::LookAgainIn(time) => time,
-            Verdict::Watch(exchange) => tokio::select! {
-                biased;
-                () = alarm => continue,
-                () = Box::pin(exchange.withdrawn(&tools.shared)) => return None,
-            },
-        };
-        let _ = tokio::time::timeout(time, alarm).await;
+    async move {
+        loop {
+            // Made before the verdict, so that no news is missed.
+            let alarm = downstream.deadline.alarm.notified();
+            let is_stopping = *tools.stopping.borrow();
+            let time = match downstream.verdict(&tools.shared.process, is_stopping, began.elapsed())
+            {
+                Verdict::End(problem) => return problem,
+                Verdict::LookAgainIn(time) => time,
+                Verdict::Watch(exchange) => tokio::select! {
+                    biased;
+                    () = alarm => continue,
+                    () = Box::pin(exchange.withdrawn(&tools.shared)) => return None,
+                },
+            };
+            let _ = tokio::time::timeout(time, alarm).await;
+        }
     }
 }
