@@ -10,9 +10,9 @@ use std::sync::{Arc, LazyLock};
 use http::{HeaderMap, Method};
 use jiff::Timestamp;
 use samlward::config::{Config, ConfigError, Purpose};
-use samlward_fixtures::{Metadata, Response, keys};
+use samlward_fixtures::{Metadata, Response, Signature, aggregate, keys};
 use samlward_gate::{
-    Action, AppSettings, Gate, GateSettings, Mode, Pool, Request, Services, Sessions, Unobserved,
+    Action, AppSettings, Gate, Mode, Pool, Request, Services, Sessions, Unobserved,
 };
 use samlward_saml::IdentityProvider;
 use samlward_store::{Location, Store};
@@ -38,7 +38,7 @@ apps:
 ";
 
 pub static NOW: LazyLock<Timestamp> = LazyLock::new(|| keys::year(2030));
-pub static APP: LazyLock<AppSettings> = LazyLock::new(|| settings().apps.remove(0));
+pub static APP: LazyLock<AppSettings> = LazyLock::new(|| config().gate.apps.remove(0));
 pub static PROVIDER: LazyLock<Arc<IdentityProvider>> =
     LazyLock::new(|| APP.idps[0].idp.provider.load_full());
 
@@ -56,7 +56,7 @@ static SERVICES: LazyLock<Services> = LazyLock::new(|| {
         observer: Arc::new(Unobserved),
     }
 });
-static GATE: LazyLock<Gate> = LazyLock::new(|| gate(settings()));
+static GATE: LazyLock<Gate> = LazyLock::new(|| gate(config()));
 
 /// Writes the keys and the seeds, unless an earlier run has.
 pub fn prepare(seeds: impl FnOnce() -> Vec<String>) {
@@ -64,10 +64,18 @@ pub fn prepare(seeds: impl FnOnce() -> Vec<String>) {
         return;
     }
     keys::sp().write(&FOLDER, "sp");
-    fs::write(FOLDER.join("idp.xml"), Metadata::new(IDP, SSO).xml()).unwrap();
+    trust_idp();
+    let members = aggregate([Metadata::new("urn:example:member", SSO).xml()]);
+    let signed = Signature::by(keys::sp()).sign(&members, "md:EntitiesDescriptor");
+    fs::write(FOLDER.join("all.xml"), signed).unwrap();
     for (index, seed) in seeds().iter().enumerate() {
         fs::write(FOLDER.join(format!("corpus/seed-{index}")), seed).unwrap();
     }
+}
+
+/// Writes metadata with the key that the IdP has in this run.
+pub fn trust_idp() {
+    fs::write(FOLDER.join("idp.xml"), Metadata::new(IDP, SSO).xml()).unwrap();
 }
 
 /// The one identity that the IdP ever signs.
@@ -83,31 +91,35 @@ pub fn decide(target: &[u8], headers: &HeaderMap) -> Action {
 
 /// The gate's decision on a request.
 pub fn send(method: &Method, target: &[u8], headers: &HeaderMap) -> Action {
-    let (mode, host) = (Mode::Proxy, "app.example.com");
-    let request = Request {
-        mode,
-        method,
-        host,
-        target,
-        headers,
-        client: [127, 0, 0, 1].into(),
-        id: "fuzz",
-        now: *NOW,
-    };
-    let gate = &*GATE;
-    RUNTIME.block_on(gate.decide(&request)).action
+    exchange(&GATE, (method, "app.example.com", target), headers, None)
 }
 
-pub fn gate(settings: GateSettings) -> Gate {
-    Gate::new(settings, SERVICES.clone()).unwrap()
+/// The same at any gate. With a body, a request that the gate wants to read is answered too.
+pub fn exchange(
+    gate: &Gate,
+    (method, host, target): (&Method, &str, &[u8]),
+    headers: &HeaderMap,
+    body: Option<&str>,
+) -> Action {
+    let (mode, client) = (Mode::Proxy, [127, 0, 0, 1].into());
+    let request = Request { mode, method, host, target, headers, client, id: "fuzz", now: *NOW };
+    match (RUNTIME.block_on(gate.decide_from(&request, Some(client))).action, body) {
+        (Action::ReadBody(wanted), Some(body)) => {
+            RUNTIME.block_on(gate.resume(wanted, &request, Ok(body.to_owned().into()))).into()
+        }
+        (action, _) => action,
+    }
+}
+
+pub fn gate(config: Config) -> Gate {
+    Gate::with_features(config.gate, config.features, SERVICES.clone()).unwrap()
 }
 
 /// Reads a configuration as if it lay in the target's folder.
-pub fn load(yaml: &str) -> Result<GateSettings, ConfigError> {
+pub fn load(yaml: &str) -> Result<Config, ConfigError> {
     Config::from_bytes(yaml.as_bytes(), &FOLDER.join("proxy.yaml"), Purpose::Inspect)
-        .map(Config::into_gate_settings)
 }
 
-fn settings() -> GateSettings {
+fn config() -> Config {
     load(CONFIGURATION).unwrap()
 }

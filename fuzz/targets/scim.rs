@@ -16,7 +16,8 @@ fn seeds() -> Vec<String> {
         {"op": "remove", "path": "members[value eq \"a\" or value eq b]"},
         {"op": "add", "path": "members", "value": [{"value": "a"}]},
     ]});
-    let search = json!({"filter": "title pr", "count": "5", "attributes": ["name.givenName", "emails"]});
+    let search =
+        json!({"filter": "title pr", "count": "5", "attributes": ["name.givenName", "emails"]});
     let filters = [
         r#"userName eq "ida" and not (emails[type eq "work"].value co "x" or active ne false)"#,
         r#"meta.created gt "2020-01-01T00:00:00Z" or members[value eq a]"#,
