@@ -85,9 +85,9 @@ async fn length_of(mut body: RecvStream) -> usize {
 fn a_burst_of_small_messages_arrives_whole() {
     with_ends(async |mut ends| {
         let (_answer, mut upload) = ends.post();
-        send_in_frames(&mut upload, WINDOW / 5, 5).await;
+        send_in_frames(&mut upload, WINDOW / 16, 16).await;
         let (body, _respond) = ends.next_call().await;
-        assert_eq!(length_of(body).await, WINDOW);
+        assert_eq!(length_of(body).await, WINDOW / 16 * 16);
     });
 }
 
@@ -119,5 +119,18 @@ fn an_upload_goes_on_after_an_early_success() {
         assert_eq!(answer.status(), 200);
         let (length, ()) = tokio::join!(length_of(body), send_in_frames(&mut upload, 100, 10_000));
         assert_eq!(length, 1_000_000);
+    });
+}
+
+#[test]
+fn an_upload_ends_when_the_backend_has_answered_and_wants_no_more() {
+    with_ends(async |mut ends| {
+        let (answer, mut upload) = ends.post();
+        let (body, mut respond) = ends.next_call().await;
+        let mut stream = respond.send_response(Response::new(()), true).unwrap();
+        assert_eq!(answer.await.unwrap().status(), 200);
+        stream.send_reset(h2::Reason::NO_ERROR);
+        drop(body);
+        assert!(poll_fn(|it| upload.poll_reset(it)).await.is_ok());
     });
 }

@@ -107,7 +107,13 @@ impl StepUp {
             )
             .detail("Your organisation did not ask you to sign in again, which this page needs.")
             .compared(format!("an AuthnInstant since {begun_at}"), instant(assertion))
-            .fix("have the IdP obey ForceAuthn for this app, or remove require.max_age"))
+            .fix(match self.is_forced {
+                true => "have the IdP obey ForceAuthn for this app, or remove require.max_age",
+                false => {
+                    "try again once the session's own login is older than max_age, when samlward \
+                          sends ForceAuthn; or have the IdP reuse no second factor that is older"
+                }
+            }))
         }
     }
 }

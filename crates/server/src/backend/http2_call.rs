@@ -20,6 +20,9 @@ use super::pool::ConnectionPool;
 use super::reuse::may_share_http2;
 use super::upstream::Upstream;
 
+/// The client's timeout is for each write, so none may be much larger than a frame.
+const LARGEST_WRITE: usize = 16 * 1024;
+
 /// A request whose answer has begun.
 pub struct Http2Call {
     upload: Upload,
@@ -32,8 +35,6 @@ struct Upload {
     stream: SendStream<Bytes>,
     unsent: Bytes,
     awaits_client: bool,
-    /// The backend takes no more.
-    is_refused: bool,
     /// How long both directions may be silent.
     patience: Duration,
 }
@@ -69,13 +70,8 @@ impl Http2Call {
             let patience = if may_be_quiet { Duration::MAX } else { channel.address.read_timeout };
             let outcome = match channel.sender.send_request(request, !has_body) {
                 Ok((answer, stream)) => {
-                    let mut upload = Upload {
-                        stream,
-                        unsent: Bytes::new(),
-                        awaits_client: has_body,
-                        is_refused: false,
-                        patience,
-                    };
+                    let mut upload =
+                        Upload { stream, unsent: Bytes::new(), awaits_client: has_body, patience };
                     let answer = upload
                         .until(session, answer)
                         .await
@@ -120,12 +116,11 @@ impl Http2Call {
 
     async fn relay(&mut self, session: &mut ServerSession) -> Result<(), Fault> {
         while let Some(part) = self.upload.until(session, self.answer.data()).await? {
-            let mut bytes = part.map_err(Fault::of_http2)?;
-            loop {
-                bytes = self.pass_on(session, bytes).await?;
-                if bytes.is_empty() {
-                    break;
-                }
+            let mut backlog = BytesMut::new();
+            self.pass_on(session, part.map_err(Fault::of_http2)?, &mut backlog).await?;
+            while !backlog.is_empty() {
+                let piece = backlog.split_to(backlog.len().min(LARGEST_WRITE)).freeze();
+                self.pass_on(session, piece, &mut backlog).await?;
             }
         }
         match self.upload.until(session, self.answer.trailers()).await?.map_err(Fault::of_http2)? {
@@ -136,21 +131,26 @@ impl Http2Call {
         }
     }
 
-    /// Returns what has come meanwhile, which the stream's window bounds. Left with h2, many small
-    /// frames for a slow client would end the connection that others share.
-    async fn pass_on(&mut self, session: &mut ServerSession, bytes: Bytes) -> Result<Bytes, Fault> {
-        let (length, mut next) = (bytes.len(), BytesMut::new());
+    /// What comes meanwhile joins the backlog, which the stream's window bounds. Left with h2, many
+    /// small frames for a slow client would end the connection that others share.
+    async fn pass_on(
+        &mut self,
+        session: &mut ServerSession,
+        bytes: Bytes,
+        backlog: &mut BytesMut,
+    ) -> Result<(), Fault> {
+        let length = bytes.len();
         let mut writing = pin!(session.write_response_body(bytes, false));
         loop {
             tokio::select! {
                 biased;
                 written = &mut writing => break written.map_err(Fault::of_client)?,
                 // An end or an error is given again when the next part is asked for.
-                Some(Ok(more)) = self.answer.data() => next.extend_from_slice(&more),
+                Some(Ok(more)) = self.answer.data() => backlog.extend_from_slice(&more),
             }
         }
         let _ = self.answer.flow_control().release_capacity(length);
-        Ok(next.freeze())
+        Ok(())
     }
 }
 
@@ -172,11 +172,20 @@ impl Upload {
 
     /// After an early answer. It stops where either side does.
     async fn send_rest(&mut self, session: &mut ServerSession) -> Result<(), Fault> {
-        while (self.awaits_client || !self.unsent.is_empty()) && !self.is_refused {
-            match tokio::time::timeout(self.patience, self.step(session)).await {
-                Ok(step) => step?,
-                Err(_) => break,
-            }
+        let patience = self.patience;
+        while self.awaits_client {
+            let step = async {
+                while !self.unsent.is_empty() {
+                    self.send_some().await;
+                }
+                tokio::select! {
+                    biased;
+                    _ = poll_fn(|context| self.stream.poll_reset(context)) => None,
+                    part = session.read_request_body() => Some(part),
+                }
+            };
+            let Ok(Some(part)) = tokio::time::timeout(patience, step).await else { break };
+            self.take(part.map_err(Fault::of_client)?);
         }
         Ok(())
     }
@@ -192,13 +201,20 @@ impl Upload {
         } else if !self.awaits_client {
             // Fails when the client leaves, so that the backend is released at once.
             session.read_body_or_idle(true).await.map_err(Fault::of_client)?;
-        } else if let Some(part) = session.read_request_body().await.map_err(Fault::of_client)? {
+        } else {
+            self.take(session.read_request_body().await.map_err(Fault::of_client)?);
+        }
+        Ok(())
+    }
+
+    /// The client's next part. `None` is the end.
+    fn take(&mut self, part: Option<Bytes>) {
+        if let Some(part) = part {
             self.unsent = part;
         } else {
             self.awaits_client = false;
             let _ = self.stream.send_data(Bytes::new(), true);
         }
-        Ok(())
     }
 
     async fn send_some(&mut self) {
@@ -210,7 +226,6 @@ impl Upload {
         let part = room.map(|room| self.unsent.split_to(room.min(self.unsent.len())));
         if part.is_none_or(|part| self.stream.send_data(part, false).is_err()) {
             self.unsent.clear();
-            self.is_refused = true;
         }
     }
 }

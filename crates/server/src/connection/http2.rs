@@ -22,11 +22,11 @@ use crate::proxy;
 
 /// RFC 9113, section 3.4.
 const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
-/// What a client may send before any of it is read. One stalled upload takes a sixteenth.
-const CONNECTION_WINDOW: u32 = 1024 * 1024;
+/// What a client may send before any of it is read. One stalled upload takes a quarter.
+const CONNECTION_WINDOW: u32 = 256 * 1024;
 /// h2 charges each unread small frame up to 256 bytes, and ends the connection past its budget.
-/// This lets a stream fill its window with gRPC's smallest messages, of five bytes.
-const SMALL_FRAME_BUDGET: usize = 65_535 / 5 * 256;
+/// This lets a stream fill its window with gRPC messages of 16 bytes.
+const SMALL_FRAME_BUDGET: usize = 1024 * 1024;
 
 static OPTIONS: LazyLock<HttpServerOptions> = LazyLock::new(|| {
     let mut options = HttpServerOptions::default();
@@ -95,8 +95,11 @@ impl HttpServerApp for Connection {
         // Somewhat above the limit, so that most refusals come from the proxy and can name it.
         let size = self.tools.shared.process.header_size * 2;
         options.max_header_list_size(u32::try_from(size).unwrap_or(u32::MAX));
-        options.initial_connection_window_size(CONNECTION_WINDOW);
-        options.data_frame_budget(SMALL_FRAME_BUDGET);
+        // Anyone can fill these, so they are only where calls may stream.
+        if self.tools.shared.active.load().takes_http2 {
+            options.initial_connection_window_size(CONNECTION_WINDOW);
+            options.data_frame_budget(SMALL_FRAME_BUDGET);
+        }
         Some(options)
     }
 
