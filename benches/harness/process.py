@@ -86,9 +86,16 @@ class Process:
         return sum(time.clock_gettime(~pid << 3 | 2) for pid in self.pids())
 
     def resident_bytes(self) -> int:
-        # Unlike the counter in /proc/PID/status, this one is exact.
+        return self._rollup("Rss:")
+
+    def allocated_bytes(self) -> int:
+        """Without the pages of files, which the kernel may take back at any time."""
+        return self._rollup("Anonymous:")
+
+    def _rollup(self, label: str) -> int:
+        # Unlike the counters in /proc/PID/status, these are exact.
         rollup = Path(f"/proc/{self.pid}/smaps_rollup").read_text()
-        return int(rollup.partition("Rss:")[2].split()[0]) * 1024
+        return int(rollup.partition(label)[2].split()[0]) * 1024
 
     def peak_bytes(self) -> int:
         status = Path(f"/proc/{self.pid}/status").read_text()

@@ -37,7 +37,7 @@ SESSIONS_PER_ACCOUNT = 10
 
 @dataclass(frozen=True)
 class Sample:
-    resident_bytes: int
+    allocated_bytes: int
     descriptors: int
 
 
@@ -73,18 +73,18 @@ def soak(lab: Lab, logins: int) -> list[Sample]:
 
     samples, began = [], time.monotonic()
     outcomes: Counter[str] = Counter()
-    print(" Logins  Seconds  Resident MiB  Descriptors")
+    print(" Logins  Seconds  Allocated MiB  Descriptors")
     with ThreadPoolExecutor(SENDERS) as senders:
         for index, stretch in enumerate(split(logins, SAMPLES)):
             for sent in senders.map(send, range(SENDERS), split(stretch, SENDERS)):
                 outcomes.update(sent)
             # Time for samlward to close its side of the connections that have just ended.
             time.sleep(0.1)
-            sample = Sample(process.resident_bytes(), process.descriptors())
+            sample = Sample(process.allocated_bytes(), process.descriptors())
             samples.append(sample)
             print(
                 f"{outcomes.total():7}  {time.monotonic() - began:7.0f}  "
-                f"{sample.resident_bytes / 2**20:12.1f}  {sample.descriptors:11}"
+                f"{sample.allocated_bytes / 2**20:13.1f}  {sample.descriptors:11}"
                 + ("  warm-up" if index < WARM_UP_SAMPLES else "")
             )
 
@@ -104,14 +104,14 @@ def check_sessions(status_port: int) -> None:
 
 def judge(samples: list[Sample]) -> None:
     early, late = samples[:COMPARED_SAMPLES], samples[-COMPARED_SAMPLES:]
-    memory = median(it.resident_bytes for it in late) - median(it.resident_bytes for it in early)
+    memory = median(it.allocated_bytes for it in late) - median(it.allocated_bytes for it in early)
     descriptors = median(it.descriptors for it in late) - median(it.descriptors for it in early)
     print(
         f"Growth after the warm-up: {memory / 2**20:+.2f} MiB (at most {ALLOWED_BYTES / 2**20:g}), "
         f"{descriptors:+g} descriptors (at most {ALLOWED_DESCRIPTORS})"
     )
     if memory > ALLOWED_BYTES:
-        raise Failure("resident memory grew")
+        raise Failure("allocated memory grew")
     if descriptors > ALLOWED_DESCRIPTORS:
         raise Failure("the number of file descriptors grew")
     print("Both are flat.")

@@ -50,7 +50,7 @@ def _resident(contender: Contender, count: int) -> tuple[int, int]:
                 )
                 if not stream.recv(65536).startswith(b"HTTP/1.1 200"):
                     raise contender.failure("a request was refused")
-            sizes.append(process.resident_bytes())
+            sizes.append(process.allocated_bytes())
         if process.descriptors() < FIRST + count:
             raise contender.failure("idle connections were closed")
     process.stop()

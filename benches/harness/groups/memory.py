@@ -24,9 +24,9 @@ def measure(lab: Lab, plan: Plan, report: Report) -> None:
     contender, cookies = crowd.filled(lab, "samlward", plan.sessions // 10)
     [process], tenth = contender.processes, len(cookies) // 10
     first = crowd.cache(contender, cookies[:tenth])
-    before = process.resident_bytes()
+    before = process.allocated_bytes()
     added = crowd.cache(contender, cookies[tenth:])
-    each = (process.resident_bytes() - before) / added / 1024
+    each = (process.allocated_bytes() - before) / added / 1024
     remark = (
         f"growth from {first:,} to {first + added:,} cached sessions, each with a username, "
         f"an email, a name and {len(idp.GROUPS)} groups"
