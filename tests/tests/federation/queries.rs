@@ -3,7 +3,7 @@
 use std::net::TcpListener;
 
 use jiff::SignedDuration;
-use samlward_fixtures::{Signature, keys, url_encode, xml};
+use samlward_fixtures::{Logout, Signature, keys, url_encode, xml};
 use samlward_tests::{Backend, Idp, Person, Site, wait_until};
 
 use super::artifacts::bring;
@@ -81,6 +81,18 @@ fn strangers_cannot_flood_the_service_or_steer_a_query() {
         .unwrap()
         .filter(|it| it.as_ref().unwrap().file_name().to_string_lossy().starts_with("member-"));
     assert_eq!(saved.count(), 1);
+}
+
+#[test]
+fn strangers_who_use_up_the_queries_stop_no_known_members_logout() {
+    let (site, _service) = start("idps: {research: {metadata_refresh: 50ms}}");
+    wait_until("the queries are used up", || site.client().get(&link_to(&north())).status == 503);
+    for _ in 0..3 {
+        let request = Logout::request(&north().entity_id, "https://wiki.test/saml/slo", "bob")
+            .signature(Signature::by(&north().key));
+        let reply = site.client().get(&format!("/saml/slo?{}", request.query(None)));
+        assert!(reply.redirect().is_some_and(|it| it.starts_with(&north().slo_url)), "{reply:?}");
+    }
 }
 
 #[test]
